@@ -1,0 +1,126 @@
+"""The loops for DEAP programs, in the manner of `deap.algorithms`."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from deap_mohaea.engine.loop import run
+from deap_mohaea.engine.optimizer import MoHAEA
+from deap_mohaea.engine.stops import Stops
+
+
+def eaMoHAEA(
+    population: list[Any],
+    toolbox: Any,
+    ngen: int | None = None,
+    stats: Any = None,
+    halloffame: Any = None,
+    verbose: bool = __debug__,
+    *,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    patience: int | None = None,
+    variant: str = "adaptive",
+    spread: str = "even",
+    operators: Mapping[str, int] | None = None,
+    n_constraints: int = 0,
+    on_error: str = "raise",
+    seed: int | None = None,
+    callback: Callable[[MoHAEA], Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = False,
+) -> tuple[list[Any], Any]:
+    """Evolve a population towards the Pareto front, in place of `deap.algorithms.eaMuPlusLambda`.
+
+    Parameters
+    ----------
+    population : list of N individuals
+        Updated in place with the best N found, each with ``rates`` and ``reference_point``.
+    toolbox : deap.base.Toolbox
+        ``evaluate``, and operators named ``mate*`` and ``mutate*``. It is never changed.
+    ngen, max_evals, max_time, patience : optional
+        Stop after so many generations, evaluations, seconds, or generations without a measurable gain.
+    stats, halloffame, verbose
+        As in `deap.algorithms`.
+    variant, spread, operators, n_constraints, on_error, seed
+        As in `MoHAEA`.
+    callback : function of the `MoHAEA` optimizer, optional
+        Runs after each generation, and stops the run by returning true.
+    checkpoint : path, optional
+        Kept up to date during the run, and resumed if it exists.
+    progress : bool or None
+        Whether to show a progress bar. None shows it on a terminal only.
+
+    Returns
+    -------
+    population, logbook
+    """
+    stops = Stops(ngen, max_evals, max_time, patience, callback)
+    if len(population) and not hasattr(population[0], "fitness"):
+        raise TypeError("the population must be DEAP individuals with a fitness; for plain vectors, use minimize")
+    optimizer = MoHAEA(
+        population,
+        toolbox,
+        variant=variant,
+        spread=spread,
+        operators=operators,
+        n_constraints=n_constraints,
+        on_error=on_error,
+        seed=seed,
+        stats=stats,
+        halloffame=halloffame,
+    )
+    try:
+        run(optimizer, stops, checkpoint, seed is not None, progress, verbose)
+    except BaseException:
+        if optimizer.gen >= 0:  # the caller's list keeps the last whole generation
+            population[:] = optimizer.population
+        raise
+    population[:] = optimizer._final_population()
+    return population, optimizer.logbook
+
+
+def eaHAEA(
+    population: list[Any],
+    toolbox: Any,
+    ngen: int | None = None,
+    stats: Any = None,
+    halloffame: Any = None,
+    verbose: bool = __debug__,
+    *,
+    max_evals: int | None = None,
+    max_time: float | None = None,
+    patience: int | None = None,
+    operators: Mapping[str, int] | None = None,
+    n_constraints: int = 0,
+    on_error: str = "raise",
+    seed: int | None = None,
+    callback: Callable[[MoHAEA], Any] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = False,
+) -> tuple[list[Any], Any]:
+    """Optimise one objective with HAEA, the paper's Algorithm 1. The arguments are those of `eaMoHAEA`.
+
+    All offspring are evaluated and the best one meets the parent, so a generation of N individuals
+    costs between N and 2 N evaluations.
+    """
+    if len(population) and hasattr(population[0], "fitness") and (count := len(population[0].fitness.weights)) != 1:
+        raise ValueError(f"eaHAEA takes one objective, but the fitness has {count} weights: use eaMoHAEA")
+    return eaMoHAEA(
+        population,
+        toolbox,
+        ngen,
+        stats,
+        halloffame,
+        verbose,
+        max_evals=max_evals,
+        max_time=max_time,
+        patience=patience,
+        operators=operators,
+        n_constraints=n_constraints,
+        on_error=on_error,
+        seed=seed,
+        callback=callback,
+        checkpoint=checkpoint,
+        progress=progress,
+    )

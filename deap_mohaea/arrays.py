@@ -1,0 +1,14 @@
+"""Names for the array shapes that the package passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+Rng: TypeAlias = np.random.Generator
+
+Genomes: TypeAlias = NDArray[Any]
+"""A ``(k, n)`` float matrix, or a ``(k,)`` object array of DEAP individuals. Both index alike."""

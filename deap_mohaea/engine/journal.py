@@ -1,0 +1,70 @@
+"""The logbook and the hall of fame."""
+
+from operator import eq
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from deap_mohaea.arrays import Floats
+
+
+class Journal:
+    """What a run records for its user, and the counts that follow from it."""
+
+    def __init__(self, names: list[str], stats: Any, halloffame: Any) -> None:
+        self.names, self.stats, self.halloffame = names, stats, halloffame
+        self.logbook = tools.Logbook()
+        self.logbook.header = ["gen", "nevals", "failed", *(stats.fields if stats else ()), "rates"]
+        self.logbook.chapters["rates"].header = names
+        self.nevals = self.failed = 0
+        self.progress: dict[str, Any] = {}  # for `patience`, which must outlast a checkpoint
+
+    def record(self, gen: int, nevals: int, failed: int, rates: Floats, population: Any) -> None:
+        """Log a generation. Statistics cover ``population``, which holds no failed individual."""
+        statistics = self.stats.compile(population) if self.stats and len(population) else {}
+        if self.stats and isinstance(self.stats, tools.MultiStatistics) and not statistics:
+            statistics = {name: {} for name in self.stats.fields}  # chapters must keep in step
+        means = dict(zip(self.names, (rates.sum(axis=0) / len(rates)).tolist(), strict=True))
+        self.logbook.record(**{**statistics, "gen": gen, "nevals": nevals, "failed": failed, "rates": means})
+        self.nevals, self.failed = self.nevals + nevals, self.failed + failed
+
+    def admit(self, individuals: Any) -> None:
+        """Offer individuals to the hall of fame."""
+        if not len(individuals):
+            return
+        if not hasattr(individuals[0], "fitness"):
+            raise ValueError("a hall of fame needs individuals with a fitness, not a matrix population")
+        # DEAP's default test of sameness has no truth value for arrays.
+        arrays = isinstance(individuals[0], np.ndarray) and getattr(self.halloffame, "similar", None) is eq
+        if arrays:
+            self.halloffame.similar = np.array_equal
+        self.halloffame.update(individuals)
+
+    def dump(self) -> dict[str, Any]:
+        """Return plain data and the user's individuals."""
+        famous = list(self.halloffame) if self.halloffame is not None else []
+        return {"logbook": _plain(self.logbook), "halloffame": famous, "progress": self.progress}
+
+    def restore(self, dumped: dict[str, Any]) -> None:
+        """Go on from what `dump` returned."""
+        _refill(self.logbook, dumped["logbook"])
+        if isinstance(self.stats, tools.MultiStatistics):  # chapters that are new must keep in step
+            for name in set(self.stats.fields) - set(self.logbook.chapters):
+                self.logbook.chapters[name].extend(map(dict, self.logbook))
+        self.nevals, self.failed = (sum(self.logbook.select(name)) for name in ("nevals", "failed"))
+        self.progress = dumped["progress"]
+        if self.halloffame is not None:
+            self.halloffame.clear()
+            for individual in reversed(dumped["halloffame"]):  # each goes before its equals
+                self.halloffame.insert(individual)
+
+
+def _plain(logbook: Any) -> dict[str, Any]:
+    return {"rows": list(logbook), "chapters": {name: _plain(chapter) for name, chapter in logbook.chapters.items()}}
+
+
+def _refill(logbook: Any, plain: dict[str, Any]) -> None:
+    logbook[:] = plain["rows"]
+    for name, chapter in plain["chapters"].items():
+        _refill(logbook.chapters[name], chapter)

@@ -1,0 +1,103 @@
+"""Genomes as the rows of a float matrix, handled a whole batch at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from deap_mohaea.arrays import Floats, Indices, Mask, Rng
+from deap_mohaea.engine.pool import Operator, OperatorError, blame, call, unreal_genes, unwrap
+from deap_mohaea.engine.state import Designs, Start
+from deap_mohaea.tools.batch import kernel_of
+from deap_mohaea.tools.distance import genome_distance
+
+
+class MatrixForm:
+    """The genome layer for a ``(N, n)`` matrix. `IndividualForm` has the same methods."""
+
+    weights: Floats | None = None
+
+    def __init__(self, toolbox: Any, population: Any) -> None:
+        self.genomes = np.array(population, dtype=float)
+        if self.genomes.ndim != 2 or not np.isfinite(self.genomes).all():
+            raise ValueError("the population must be individuals with a fitness, or a 2-D array of finite numbers")
+        self.size: int | None = self.genomes.shape[1]
+        self._distance = getattr(toolbox, "genome_distance", None)
+        self._repair = getattr(toolbox, "repair", None)
+        self.has_user_code = bool(self._distance or (self._repair and not kernel_of(unwrap(self._repair)[0])))
+
+    def start(self, names: list[str]) -> Start:
+        """Return what the first genomes bring: rows bring nothing."""
+        count = len(self.genomes)
+        designs = Designs(self.genomes, np.empty((count, 0)), np.full(count, np.nan))
+        return Start(designs, np.full((count, len(names)), np.nan), np.empty((count, 0)))
+
+    def as_matrix(self, genomes: Floats) -> Floats:
+        """Return vectors of numbers as a matrix."""
+        return genomes
+
+    def vary(self, operator: Operator, genomes: Floats, parents: Indices, rng: Rng, keep_all: bool) -> tuple[Floats, Indices]:
+        """Breed from each column of ``parents``. Return the nearest child, or all, and the column of each."""
+        if not operator.kernel:
+            return self._vary_rows(operator, genomes, parents, keep_all)
+        offspring = operator.kernel(*genomes.take(parents, axis=0), rng=rng)
+        columns = np.arange(parents.shape[1])
+        if len(offspring) == 1:
+            return offspring[0], columns
+        if keep_all:
+            return np.concatenate(offspring), np.tile(columns, len(offspring))
+        bases, (first, second) = genomes.take(parents[0], axis=0), offspring
+        if self._distance:
+            nearer = np.less(list(map(self._distance, bases, second)), list(map(self._distance, bases, first)))
+        else:
+            to_first, to_second = first - bases, second - bases
+            nearer = np.einsum("ij,ij->i", to_second - to_first, to_second + to_first) < 0
+        return np.where(nearer[:, None], second, first), columns
+
+    def _vary_rows(self, operator: Operator, genomes: Floats, parents: Indices, keep_all: bool) -> tuple[Floats, Indices]:
+        """Give a user's operator lists, since slices of arrays are views that DEAP's crossovers corrupt."""
+        children: list[Any] = []
+        columns, distance = [], self._distance or genome_distance
+        with blame(operator.name):
+            for column, family in enumerate(parents.T):
+                offspring = np.array(call(operator, genomes[family].tolist()))
+                if offspring.shape[1:] != (self.size,):
+                    raise OperatorError(f"toolbox.{operator.name} must return a tuple of genomes of {self.size} genes")
+                if np.iscomplexobj(offspring) or np.isnan(offspring).any():
+                    raise unreal_genes(operator.name)
+                base = genomes[family[0]]
+                kept = offspring if keep_all else [offspring[np.argmin([distance(base, c) for c in offspring])]]
+                children.extend(kept)
+                columns += [column] * len(kept)
+        return np.array(children, dtype=float), np.array(columns)
+
+    def repair(self, genomes: Floats) -> Floats:
+        """Apply the toolbox's ``repair``, if any."""
+        if not self._repair:
+            return genomes
+        function, keywords = unwrap(self._repair)
+        if kernel := kernel_of(function):
+            return kernel(genomes, **keywords, rng=None)[0]
+        with blame("repair"):
+            for genome in genomes:
+                repaired = self._repair(genome)
+                if repaired is not None:
+                    genome[:] = np.ravel(repaired)
+        if np.isnan(genomes).any():
+            raise unreal_genes("repair")
+        return genomes
+
+    def same(self, first: Floats, second: Floats) -> Mask:
+        """Tell which pairs of genomes are equal."""
+        equal: Mask = (first == second).all(axis=1)
+        return equal
+
+    def copies(self, genomes: Floats) -> Any:
+        """Return genomes that the caller is free to change."""
+        return genomes.copy()
+
+    def adopt(self, genomes: Floats, candidates: Any, values: Floats) -> None:
+        """Give genomes their objective values. Rows hold none."""
+
+    def show(self, designs: Designs, attributes: Any) -> Any:
+        """Return copies of the designs as the user knows them."""
+        return designs.genomes.copy()

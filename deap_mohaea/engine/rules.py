@@ -1,0 +1,74 @@
+"""Variants: each is a set of defaults for the toolbox aliases, and a few numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from deap_mohaea import tools
+from deap_mohaea.arrays import Floats, Indices, Rng
+from deap_mohaea.engine.checks import one_of
+from deap_mohaea.engine.pool import unwrap
+from deap_mohaea.tools.rates import RATE_FLOOR
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How a generation goes. The defaults are the paper's Algorithm 2; the functions are toolbox aliases."""
+
+    dominance_count: Callable[[Floats, Floats], Indices] = tools.dominance_count
+    choose_operators: Callable[[Floats, Rng], Indices] = tools.choose_operators
+    select_mates: Callable[[Indices, int, Rng, Indices | None], Indices] = tools.select_mates
+    select_base: Callable[[Indices, Rng, Indices], Indices] | None = None
+    dominance_penalty: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]] = tools.dominance_penalty
+    update_rates: Callable[..., Floats] = tools.update_rates
+    reference_points: Callable[[int, int], Floats] = tools.reference_points
+    aim: Callable[[Floats, Floats, Floats], Floats] | None = None  # with it come the archive and its scale
+    select_front: Callable[[Floats, int], Indices] | None = None
+
+    local_mates: bool = False
+    second_duel: bool = False
+    chain: bool = False  # add mate+mutate to a pool of just those two
+    retries: int = 0  # for children equal to their parent
+    all_offspring: bool = False  # evaluate every child, not just the nearest
+
+
+def _by_objective(parents: Floats, children: Floats, points: Floats) -> tuple[Floats, Floats]:
+    return parents[:, 0], children[:, 0]
+
+
+HAEA = Rule(dominance_penalty=_by_objective, all_offspring=True)
+VARIANTS = {
+    "adaptive": Rule(
+        select_base=tools.select_base,
+        dominance_penalty=tools.front_penalty,
+        update_rates=partial(tools.update_rates, floor=RATE_FLOOR),
+        aim=tools.aim_even,
+        local_mates=True,
+        second_duel=True,
+        chain=True,
+        retries=3,
+    ),
+    "paper": Rule(),
+}
+SPREADS = {
+    "even": (tools.aim_even, tools.select_even),
+    "hypervolume": (tools.aim_hypervolume, tools.select_hypervolume),
+}
+_SINGLE_ALIASES = ("dominance_count", "choose_operators", "select_mates", "update_rates", "dominance_penalty")
+ALIASES = (*_SINGLE_ALIASES, "select_base", "reference_points", "aim", "select_front")
+
+
+def rule_for(variant: str, spread: str, toolbox: Any, n_objectives: int | None = None) -> Rule:
+    """Lay the toolbox's aliases over a variant. A single objective gets Algorithm 1."""
+    one_of("variant", variant, VARIANTS)
+    one_of("spread", spread, SPREADS)
+    rule, aliases = (HAEA, _SINGLE_ALIASES) if n_objectives == 1 else (VARIANTS[variant], ALIASES)
+    if spread != "even":
+        if variant == "paper":
+            raise ValueError(f"spread={spread!r} moves the reference points, which variant='paper' never does")
+        rule = replace(rule, aim=SPREADS[spread][0]) if rule.aim else rule
+    rule = replace(rule, **{alias: getattr(toolbox, alias) for alias in aliases if hasattr(toolbox, alias)})
+    if rule.aim and not rule.select_front:
+        rule = replace(rule, select_front=dict(SPREADS.values()).get(unwrap(rule.aim)[0]))
+    return rule

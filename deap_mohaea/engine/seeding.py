@@ -1,0 +1,29 @@
+"""Random numbers that depend on the seed and the generation alone, so that no generator need be stored."""
+
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from deap_mohaea.arrays import Rng
+
+SAMPLE, START, BREED, EVALUATE, SETTLE = range(5)  # a stream for each phase of a generation
+
+
+def generator(seed: int, gen: int, phase: int) -> Rng:
+    """Return the engine's generator for one phase."""
+    return np.random.Generator(np.random.SFC64([seed, gen, phase]))
+
+
+@contextmanager
+def seeded_globals(seed: int, gen: int, phase: int) -> Iterator[None]:
+    """Seed the global generators that DEAP's and users' operators draw from, and put them back afterwards."""
+    before = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(f"{seed} {gen} {phase}")
+    np.random.seed(random.getrandbits(32))  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(before[0])
+        np.random.set_state(before[1])  # noqa: NPY002

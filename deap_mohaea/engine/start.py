@@ -1,0 +1,73 @@
+"""InitPopulation: give the first individuals their rates and reference points."""
+
+import warnings
+
+import numpy as np
+
+from deap_mohaea.arrays import Floats, Rng
+from deap_mohaea.engine.aiming import NEIGHBOURS, checked_points
+from deap_mohaea.engine.archive import empty_archive, merged
+from deap_mohaea.engine.rules import Rule
+from deap_mohaea.engine.state import Designs, Start, State
+from deap_mohaea.tools.geometry import farthest_points, nearest_neighbours
+from deap_mohaea.tools.rates import normalize_rates
+
+UNLIKE = 100  # objectives whose largest values differ by more than this factor are unlike in scale
+
+
+def first_state(start: Start, population: Designs, rule: Rule, rng: Rng) -> State:
+    """Return P(0). Rates and reference points that the individuals brought are kept."""
+    rates = _first_rates(start.rates, rng)
+    shape = population.objectives.shape
+    lattice = checked_points(rule.reference_points(shape[1], shape[0]), shape, "reference_points")
+    points = _first_points(start.points, rng.permutation(lattice))
+    archive = merged(empty_archive(population), population) if rule.aim else empty_archive(population)
+    neighbours = nearest_neighbours(points, NEIGHBOURS) if shape[1] > 1 else np.arange(shape[0])[:, None]
+    return State(0, population, rates, points, neighbours, archive)
+
+
+def check_brought(start: Start) -> None:
+    """Refuse rates and reference points that cannot be used."""
+    faults = {
+        "rates must be finite, not negative and not all zero": (
+            ((start.rates < 0) | np.isinf(start.rates)).any(axis=1) | (start.rates == 0).all(axis=1)
+        ),
+        "reference_point must be finite": np.isinf(start.points).any(axis=1),
+    }
+    for cause, wrong in faults.items():
+        if wrong.any():
+            raise ValueError(f"population[{wrong.argmax()}].{cause}")
+
+
+def _first_rates(brought: Floats, rng: Rng) -> Floats:
+    """Uniform draws, normalised. An operator that is new to an individual gets its drawn share."""
+    return normalize_rates(np.where(np.isnan(brought), normalize_rates(1 - rng.random(brought.shape)), brought))
+
+
+def _first_points(brought: Floats, lattice: Floats) -> Floats:
+    """Keep each brought point once. Newcomers and migrants whose point is taken fill the widest gaps."""
+    have = (~np.isnan(brought).any(axis=1)).nonzero()[0]
+    if not brought.size or not len(have):
+        return lattice
+    kept = have[np.unique(brought[have], axis=0, return_index=True)[1]]
+    open_slots = np.setdiff1d(np.arange(len(lattice)), kept)
+    fillers = farthest_points(lattice, len(open_slots), brought[kept])
+    points = lattice.copy()
+    points[kept], points[open_slots[: len(fillers)]] = brought[kept], lattice[fillers]
+    return points
+
+
+def warn_if_unfit(population: Designs) -> bool:
+    """Warn if the objectives are not what the paper's angles from the origin need, and tell whether it did."""
+    objectives = population.objectives[np.isfinite(population.violations)]
+    if not len(objectives):
+        return False
+    largest = objectives.max(axis=0)
+    if objectives.min() >= 0 and largest.max() <= UNLIKE * largest.min():
+        return False
+    warnings.warn(
+        "variant='paper' is made for objectives that are minimised, positive and alike in scale, "
+        "and these are not: expect a poor front, or use variant='adaptive'",
+        stacklevel=2,
+    )
+    return True

@@ -1,0 +1,129 @@
+"""What `minimize` returns."""
+
+import csv
+import io
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_mohaea.arrays import Floats
+from deap_mohaea.engine.front import whole_archive
+from deap_mohaea.engine.optimizer import MoHAEA
+from deap_mohaea.files import as_cell, replacing
+from deap_mohaea.plots import plot_front
+from deap_mohaea.tools.penalty import AUGMENT
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Front(NamedTuple):
+    """``(k, n)`` designs and their ``(k, m)`` objective values."""
+
+    X: Floats
+    F: Floats
+
+
+class Design(NamedTuple):
+    """One ``(n,)`` design, its ``(m,)`` objective values, and the sum of its constraints' excesses."""
+
+    x: Floats
+    f: Floats
+    violation: float
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The front that `minimize` found.
+
+    Attributes
+    ----------
+    X, F : (k, n) and (k, m) arrays
+        At most ``pop_size`` feasible, distinct, non-dominated designs, sorted by the first objective.
+    archive : named tuple of X and F
+        All the non-dominated designs that the run kept, of which `X` is a well spread choice.
+    least_violating : named tuple of x, f and violation, or None
+        The design nearest to feasible, if none was feasible.
+    logbook : deap.tools.Logbook
+    nevals, failed : int
+        The evaluations made, and those of them that failed.
+    seed : int
+        Repeats the run.
+    stop_reason : {"max_evals", "max_time", "patience", "callback", "interrupted"}
+    maximize : (m,) bools
+    """
+
+    X: Floats = field(repr=False)
+    F: Floats = field(repr=False)
+    archive: Front = field(repr=False)
+    least_violating: Design | None = field(repr=False)
+    logbook: Any = field(repr=False)
+    nevals: int
+    failed: int
+    seed: int
+    stop_reason: str
+    maximize: tuple[bool, ...] = field(repr=False)
+
+    def pick(self, weights: ArrayLike | None = None) -> int:
+        """Return the index of a balanced design: the one whose worst objective, scaled to the front, is best.
+
+        ``(m,)`` weights lean the choice: the larger an objective's weight, the more it counts.
+        """
+        if not len(self.F):
+            raise ValueError("the front is empty, as nothing feasible was found: see least_violating")
+        leaning = np.ones(self.F.shape[1]) if weights is None else np.asarray(weights, dtype=float)
+        if leaning.shape != self.F.shape[1:] or not (np.isfinite(leaning) & (leaning >= 0)).all() or not leaning.any():
+            raise ValueError(f"weights must be {self.F.shape[1]} numbers, none negative and not all zero, not {weights!r}")
+        losses = np.where(self.maximize, -self.F, self.F)
+        span = np.ptp(losses, axis=0)
+        regret = (losses - losses.min(axis=0)) / np.where(span > 0, span, 1) * leaning / leaning.max()
+        return int((regret.max(axis=1) + AUGMENT * regret.sum(axis=1)).argmin())
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the front, save the picture if a ``path`` is given, and return the axes. See `plot_front`."""
+        return plot_front(self, path, labels=labels, ax=ax)
+
+    def to_csv(self, path: str | os.PathLike[str], *, variables: Sequence[str] | None = None, objectives: Sequence[str] | None = None) -> None:
+        """Write a row per design, in full precision, under the given names or ``x1, ..., f1, ...``."""
+        write_front(path, Front(self.X, self.F), variables, objectives)
+
+
+def write_front(path: str | os.PathLike[str], front: Front, variables: Sequence[str] | None = None, objectives: Sequence[str] | None = None) -> None:
+    """Write designs and their objective values as CSV."""
+    header = []
+    for what, letter, names, table in (("variables", "x", variables, front.X), ("objectives", "f", objectives, front.F)):
+        if names is not None and len(names) != table.shape[1]:
+            raise ValueError(f"there are {table.shape[1]} {what}, but {len(names)} names for them")
+        header += [f"{letter}{i + 1}" for i in range(table.shape[1])] if names is None else [as_cell(str(n)) for n in names]
+    text = io.StringIO()
+    csv.writer(text).writerows([header, *np.hstack(front).tolist()])
+    with replacing(path) as file:
+        file.write(text.getvalue().encode())
+
+
+def result_of(optimizer: MoHAEA, stop_reason: str) -> Result:
+    """Sum up a run on a matrix population."""
+    state, front = optimizer._told(), optimizer._front()
+    signs = np.broadcast_to(optimizer._signs(), front.objectives.shape[1])
+    archive = whole_archive(state, optimizer._rule, optimizer._known).members
+    archive = archive.take(np.lexsort((archive.objectives * signs).T[::-1]))
+    least = None
+    if not front.size:
+        x, f, violation = (part[state.population.violations.argmin()] for part in state.population)
+        least = Design(x, f * signs, float(violation))
+    return Result(
+        X=front.genomes,
+        F=front.objectives * signs,
+        archive=Front(archive.genomes, archive.objectives * signs),
+        least_violating=least,
+        logbook=optimizer.logbook,
+        nevals=optimizer.nevals,
+        failed=sum(optimizer.logbook.select("failed")),
+        seed=optimizer.seed,
+        stop_reason=stop_reason,
+        maximize=tuple((signs < 0).tolist()),
+    )

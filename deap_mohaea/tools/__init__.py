@@ -1,0 +1,37 @@
+"""The steps of MoHAEA as pure functions, to register in a toolbox or to wrap."""
+
+from deap_mohaea.tools.crossover import cxDifferential, cxDifferentialGene, cxSimulatedBinary, cxUniformUniform
+from deap_mohaea.tools.distance import genome_distance
+from deap_mohaea.tools.dominance import dominance_count
+from deap_mohaea.tools.lattice import reference_points
+from deap_mohaea.tools.mutation import mutPolynomial, mutShrink
+from deap_mohaea.tools.penalty import cosine_distance, dominance_penalty, front_distance, front_penalty
+from deap_mohaea.tools.pools import register_operators
+from deap_mohaea.tools.rates import choose_operators, update_rates
+from deap_mohaea.tools.selection import select_base, select_mates
+from deap_mohaea.tools.spread import aim_even, aim_hypervolume, select_even, select_hypervolume
+
+__all__ = [
+    "aim_even",
+    "aim_hypervolume",
+    "choose_operators",
+    "cosine_distance",
+    "cxDifferential",
+    "cxDifferentialGene",
+    "cxSimulatedBinary",
+    "cxUniformUniform",
+    "dominance_count",
+    "dominance_penalty",
+    "front_distance",
+    "front_penalty",
+    "genome_distance",
+    "mutPolynomial",
+    "mutShrink",
+    "reference_points",
+    "register_operators",
+    "select_base",
+    "select_even",
+    "select_hypervolume",
+    "select_mates",
+    "update_rates",
+]

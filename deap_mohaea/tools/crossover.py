@@ -1,0 +1,65 @@
+"""Operators on real vectors that need mates.
+
+Each takes DEAP individuals, or one ``(k, n)`` matrix per parent, and returns the offspring as a tuple.
+"""
+
+import numpy as np
+
+from deap_mohaea.arrays import Floats, Rng
+from deap_mohaea.tools.batch import on_matrices
+from deap_mohaea.tools.bounds import clip
+from deap_mohaea.tools.mutation import pick_genes, redraw
+
+STEP_FACTORS = (0.2, 0.9)  # short enough to stay in a valley, long enough to follow it
+
+
+@on_matrices(parents=2)
+def cxSimulatedBinary(
+    first: Floats, second: Floats, *, low: Floats, up: Floats, rng: Rng, eta: float = 20.0, swap: float = 0.5
+) -> tuple[Floats, Floats]:
+    """Simulated binary crossover (SBX) of each gene with probability 1/2, clipped to the bounds.
+
+    Takes two individuals or two ``(k, n)`` matrices. A larger index ``eta`` keeps genes nearer to a
+    parent's, and a crossed gene goes to the other child with probability ``swap``.
+    """
+    crossed, draws = rng.random((2, *first.shape))
+    # The spread factor and its inverse are equally likely, so one power serves both sides.
+    spread = (1 - np.abs(2 * draws - 1) + 1e-300) ** np.copysign(1 / (eta + 1), 0.5 - draws)
+    spread = np.copysign(spread, crossed - swap / 2)
+    step = (crossed < 0.5) * (0.5 - 0.5 * spread) * (second - first)
+    return clip(first + step, low, up), clip(second - step, low, up)
+
+
+@on_matrices(parents=2)
+def cxUniformUniform(first: Floats, second: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats, Floats]:
+    """The paper's U&U: swap each gene with probability 1/2, then draw each anew with probability 1/n.
+
+    Takes two individuals or two ``(k, n)`` matrices.
+    """
+    swapped = rng.random(first.shape) < 0.5
+    both = redraw(np.where(swapped, (second, first), (first, second)).reshape(-1, len(low)), low, up, rng)
+    return both[: len(first)], both[len(first) :]
+
+
+@on_matrices(parents=3)
+def cxDifferential(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
+    """Move all genes along the difference of two mates, by a factor between 0.2 and 0.9.
+
+    Takes three individuals or three ``(k, n)`` matrices, and gives one child. It suits linked variables.
+    """
+    least, most = STEP_FACTORS
+    factors = least + (most - least) * rng.random((len(base), 1))
+    return (clip(base + factors * (head - tail), low, up),)
+
+
+@on_matrices(parents=3)
+def cxDifferentialGene(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
+    """Move about one gene by half or all of the difference of two mates.
+
+    Takes three individuals or three ``(k, n)`` matrices, and gives one child. It suits separable
+    variables: the whole difference hops between evenly spaced local optima, and the half refines one.
+    """
+    picked = rows, genes = pick_genes(base.shape, rng, at_least_one=True)
+    factors = 0.5 + 0.5 * (rng.random(len(rows)) < 0.5)
+    base[picked] = clip(base[picked] + factors * (head[picked] - tail[picked]), low[genes], up[genes])
+    return (base,)

@@ -1,0 +1,63 @@
+"""UpdateFitness: what parent and child score in their duel. Lower wins."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from deap_mohaea.arrays import Floats
+from deap_mohaea.tools.geometry import on_simplex
+
+Distance = Callable[[Floats, Floats], Floats]
+
+WEIGHT_FLOOR = 0.001  # keeps lines on the edge of the lattice finite
+AUGMENT = 0.001  # a share of the objectives' sum, so that a gain in any one of them counts
+PULL = 0.3  # holds an individual to its own point where the front is flat or steep
+
+
+def cosine_distance(objectives: Floats, points: Floats) -> Floats:
+    """The paper's distance: 1 minus the cosine between each ``(k, m)`` row and its reference point."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", objectives, objectives) * np.einsum("ij,ij->i", points, points))
+    distance: Floats = 1 - np.einsum("ij,ij->i", objectives, points) / np.maximum(lengths, 1e-300)
+    return distance
+
+
+def front_distance(objectives: Floats, points: Floats) -> Floats:
+    """A distance from ``(k, m)`` scaled objectives to their reference points that also rewards convergence.
+
+    Points that all sum to 1 stand for lines from the ideal point: the distance is the largest ratio
+    to the point. Other points lie on the front: it is the largest excess over the point, plus a pull
+    towards the line through it along (1, ..., 1).
+    """
+    objectives, points = np.asfortranarray(objectives), np.asfortranarray(points)  # quick row reductions
+    distance: Floats
+    if on_simplex(points):
+        distance = (objectives / np.maximum(points, WEIGHT_FLOOR)).max(axis=1)
+    else:
+        excess = objectives - points
+        aside = excess - excess.sum(axis=1, keepdims=True) / points.shape[1]
+        distance = excess.max(axis=1) + PULL * np.sqrt((aside * aside).sum(axis=1))
+    return distance + AUGMENT * objectives.sum(axis=1)
+
+
+def dominance_penalty(
+    parents: Floats, children: Floats, points: Floats, distance: Distance = cosine_distance, penalty: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Give each side its distance to the reference point, plus ``penalty`` if the other side dominates it.
+
+    Takes the ``(k, m)`` objectives of both sides and the reference points of k duels, and returns
+    the ``(k,)`` fitness of the parents and of the children.
+
+    >>> dominance_penalty(np.array([[2.0, 0.0]]), np.array([[1.0, 0.0]]), np.array([[1.0, 0.0]]))
+    (array([1.]), array([0.]))
+    """
+    parents, children, points = (np.asfortranarray(side) for side in (parents, children, points))
+    gains, losses = (children < parents).any(axis=1), (children > parents).any(axis=1)
+    return (
+        distance(parents, points) + np.where(gains > losses, penalty, 0.0),
+        distance(children, points) + np.where(losses > gains, penalty, 0.0),
+    )
+
+
+def front_penalty(parents: Floats, children: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """The adaptive variant's `dominance_penalty`: `front_distance`, with a penalty that outweighs any distance."""
+    return dominance_penalty(parents, children, points, front_distance, np.inf)
