@@ -106,9 +106,8 @@ def minimize(
     register_operators(toolbox, *space.widened(), pool=("sm" if variant == "paper" else "adaptive") if pool is None else pool)
     if space.whole.any():
         toolbox.register("repair", round_genes, low=space.low, up=space.up, whole=space.whole)
-    functions = {"evaluate": function} | ({} if constraints is None else {"constraints": constraints})
     population = space.sample(size, seeding.generator(run_seed, 0, seeding.SAMPLE), stratified=variant != "paper")
-    with _evaluating(toolbox, functions, vectorized, workers):
+    with evaluating(toolbox, function, constraints, vectorized, workers):
         optimizer = MoHAEA(
             population,
             toolbox,
@@ -129,8 +128,9 @@ def minimize(
 
 
 @contextmanager
-def _evaluating(toolbox: Any, functions: dict[str, Function], vectorized: bool, workers: int | Callable[..., Any]) -> Iterator[None]:
+def evaluating(toolbox: Any, function: Function, constraints: Function | None, vectorized: bool, workers: int | Callable[..., Any]) -> Iterator[None]:
     """Register the user's functions, and keep their workers running."""
+    functions = {"evaluate": function} | ({} if constraints is None else {"constraints": constraints})
     for name, function in functions.items():
         if not callable(function):
             raise TypeError(f"{'function' if name == 'evaluate' else name} must be callable, not {function!r}")

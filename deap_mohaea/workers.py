@@ -17,11 +17,12 @@ _installed: dict[str, Callable[..., Any]] = {}  # in a worker: the functions tha
 
 
 @contextmanager
-def process_pool(count: int, functions: dict[str, Callable[..., Any]]) -> Iterator[ProcessPoolExecutor]:
+def process_pool(count: int, functions: dict[str, Callable[..., Any]], method: str | None = None) -> Iterator[ProcessPoolExecutor]:
     """Yield a pool whose workers each get ``functions`` once, for `installed` to call by name."""
-    if multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0] != "fork":
+    method = method or multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
+    if method != "fork":
         _check_picklable(functions)
-    pool = ProcessPoolExecutor(count, initializer=_prepare, initargs=(functions,))
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context(method), initializer=_prepare, initargs=(functions,))
     try:
         yield pool
     except BaseException:
@@ -43,8 +44,6 @@ def chunked_map(pool: ProcessPoolExecutor, count: int, function: Callable[[Any],
 
 
 def _check_picklable(functions: dict[str, Callable[..., Any]]) -> None:
-    if multiprocessing.get_start_method() == "fork":
-        return
     try:
         pickle.dumps(functions)
     except (pickle.PicklingError, AttributeError, TypeError) as error:

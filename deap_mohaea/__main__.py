@@ -1,0 +1,8 @@
+"""``python -m deap_mohaea``: run a study on local processes, or rebuild its report."""
+
+import sys
+
+from deap_mohaea.study.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,47 @@
+"""What the baselines share: the operators, the evaluations and their count."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import unwrap
+
+from deap_mohaea.arrays import Floats, Rng
+from deap_mohaea.engine.state import Designs
+from deap_mohaea.space import Space
+from deap_mohaea.tools.crossover import cxSimulatedBinary
+from deap_mohaea.tools.mutation import mutPolynomial, round_genes
+
+_cross, _mutate, _round = map(unwrap, (cxSimulatedBinary, mutPolynomial, round_genes))  # their matrix forms
+
+
+@dataclass
+class Search:
+    """One run of a baseline. ``evaluate`` gives minimised objectives and total violations."""
+
+    space: Space
+    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    max_evals: int
+    rng: Rng
+    nevals: int = 0
+
+    @property
+    def left(self) -> int:
+        return self.max_evals - self.nevals
+
+    def scored(self, genomes: Floats) -> Designs:
+        """Evaluate genomes, and count them."""
+        self.nevals += len(genomes)
+        return Designs(genomes, *self.evaluate(genomes))
+
+    def offspring(self, first: Floats, second: Floats) -> tuple[Floats, ...]:
+        """SBX with index 20, always."""
+        low, up = self.space.widened()
+        children: tuple[Floats, ...] = _cross(first, second, low=low, up=up, rng=self.rng)
+        return children
+
+    def mutated(self, genomes: Floats) -> Designs:
+        """Polynomial mutation with index 20 and rate 1/n, and then the evaluation."""
+        space, (low, up) = self.space, self.space.widened()
+        (genomes,) = _mutate(genomes, low=low, up=up, rng=self.rng)
+        if space.whole.any():
+            (genomes,) = _round(genomes, low=space.low, up=space.up, rng=self.rng, whole=space.whole)
+        return self.scored(genomes)

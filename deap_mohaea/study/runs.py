@@ -1,0 +1,134 @@
+"""Do one run. Plain data goes in and comes out, so a task can go to any host, and twice."""
+
+import random
+import traceback
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from deap import base
+
+from deap_mohaea.arrays import Floats
+from deap_mohaea.benchmarks import Problem
+from deap_mohaea.engine import seeding
+from deap_mohaea.engine.evaluation import answers, as_table, split
+from deap_mohaea.engine.optimizer import MoHAEA
+from deap_mohaea.engine.state import Designs
+from deap_mohaea.optimize import evaluating, minimize
+from deap_mohaea.space import checked_space
+from deap_mohaea.study.baselines import BASELINES
+from deap_mohaea.study.baselines.search import Search
+from deap_mohaea.study.plan import VARIANTS, Task
+from deap_mohaea.study.problems import StudyError, load_problem
+from deap_mohaea.tools.dominance import nondominated
+
+SNAPSHOTS = np.array([0.02, 0.04, 0.07, 0.12, 0.2, 0.3, 0.5, 0.75])  # shares of the budget
+
+
+class Run(NamedTuple):
+    """A finished run. The field names are the keys of its file."""
+
+    X: Floats
+    F: Floats
+    nevals: int
+    history: Floats  # rows of earlier fronts, each led by the share of the budget at which it was taken
+    operators: list[str]
+    rates: Floats  # (generations, operators)
+
+
+class History:
+    """Takes the front as the evaluations pass each of `SNAPSHOTS`."""
+
+    def __init__(self, max_evals: int) -> None:
+        self.max_evals, self.shares, self.rows = max_evals, SNAPSHOTS.tolist(), list[Floats]()
+
+    def note(self, nevals: int, front: Callable[[], Floats]) -> None:
+        while self.shares and nevals >= self.shares[0] * self.max_evals:
+            self.rows.append(np.insert(front(), 0, self.shares.pop(0), axis=1))
+
+    def table(self, width: int) -> Floats:
+        return np.vstack([np.empty((0, width + 1)), *(rows for rows in self.rows if len(rows))])
+
+
+def attempt(task: Task) -> tuple[Task, Run | str]:
+    """Return the run, or its traceback as text, which would not survive the trip from a worker otherwise."""
+    try:
+        problem, digest = load_problem(task.case.source)
+        if digest != task.case.digest:
+            raise StudyError(f"this worker's copy of {task.case.source} is not the one that the study started with")
+        random.seed(task.seed)  # a noisy problem gives the same run on any worker
+        np.random.seed(task.seed)  # noqa: NPY002
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # ours would repeat for each run; the report covers them
+            run = (_mohaea if task.algorithm in VARIANTS else _baseline)(problem, task)
+        known = None if callable(problem.front) else problem.true_front
+        if run.F.shape[1] < 2 or (known is not None and known.shape[1] != run.F.shape[1]):
+            wanted = "two or more" if known is None else f"its front's {known.shape[1]}"
+            raise StudyError(f"the problem gives {run.F.shape[1]} objectives, but a study needs {wanted}")
+        return task, run
+    except (Exception, SystemExit):
+        return task, traceback.format_exc()
+
+
+def _mohaea(problem: Problem, task: Task) -> Run:
+    (variant, pool), history = VARIANTS[task.algorithm], History(task.case.max_evals)
+
+    def note(optimizer: MoHAEA) -> None:
+        history.note(optimizer.nevals, lambda: optimizer.front_objectives)
+
+    result = minimize(
+        problem.function,
+        problem.low,
+        problem.up,
+        max_evals=task.case.max_evals,
+        pop_size=task.case.pop_size,
+        seed=task.seed,
+        vectorized=problem.vectorized,
+        constraints=problem.constraints,
+        n_constraints=problem.n_constraints,
+        maximize=problem.maximize,
+        integrality=problem.integrality,
+        variant=variant,
+        pool=pool,
+        callback=note,
+        progress=False,
+    )
+    chapter = result.logbook.chapters["rates"]
+    rates = np.column_stack([chapter.select(name) for name in chapter.header])
+    return Run(result.X, result.F, result.nevals, history.table(result.F.shape[1]), chapter.header, rates)
+
+
+def _baseline(problem: Problem, task: Task) -> Run:
+    space, signs = checked_space(problem.low, problem.up, problem.integrality, None), np.where(task.case.maximize, -1, 1)
+    toolbox, history = base.Toolbox(), History(task.case.max_evals)
+    widths: dict[str, Any] = {}
+
+    def table(alias: str, genomes: Floats) -> Floats:
+        values = as_table(answers(toolbox, alias, genomes.copy(), genomes, False), len(genomes), widths.get(alias), alias)
+        if not widths.setdefault(alias, values.shape[1]):
+            raise StudyError("every evaluation of the first population failed")
+        return values
+
+    def evaluate(genomes: Floats) -> tuple[Floats, Floats]:
+        values, extra = table("evaluate", genomes), problem.n_constraints
+        if problem.constraints:
+            values, extra = np.hstack([values, table("constraints", genomes)]), extra + widths["constraints"]
+        objectives, violations = split(values, extra)
+        objectives = objectives * signs
+        objectives[violations == np.inf] = np.inf
+        return objectives, violations
+
+    with evaluating(toolbox, problem.function, problem.constraints, problem.vectorized, workers=1):
+        search = Search(space, evaluate, task.case.max_evals, seeding.generator(task.seed, 0, seeding.SAMPLE))
+        first = population = search.scored(space.sample(task.case.pop_size, search.rng, stratified=False))
+        for population in BASELINES[task.algorithm](search, first):
+            history.note(search.nevals, lambda population=population: _front(population).objectives * signs)  # type: ignore[misc]
+    front = _front(population)
+    return Run(front.genomes, front.objectives * signs, search.nevals, history.table(front.objectives.shape[1]), [], np.empty((0, 0)))
+
+
+def _front(population: Designs) -> Designs:
+    feasible = population.feasible()
+    front = feasible.where(nondominated(feasible.objectives))
+    return front.take(np.lexsort(front.objectives.T[::-1]))
