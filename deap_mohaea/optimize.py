@@ -103,7 +103,9 @@ def minimize(
     run_seed = whole_number("seed", secrets.randbits(63) if seed is None else seed)
 
     toolbox = base.Toolbox()
-    register_operators(toolbox, *space.widened(), pool=("sm" if variant == "paper" else "adaptive") if pool is None else pool)
+    register_operators(
+        toolbox, *space.widened(), pool=("sm" if variant == "paper" else "adaptive") if pool is None else pool
+    )
     if space.whole.any():
         toolbox.register("repair", round_genes, low=space.low, up=space.up, whole=space.whole)
     population = space.sample(size, seeding.generator(run_seed, 0, seeding.SAMPLE), stratified=variant != "paper")
@@ -128,7 +130,9 @@ def minimize(
 
 
 @contextmanager
-def evaluating(toolbox: Any, function: Function, constraints: Function | None, vectorized: bool, workers: int | Callable[..., Any]) -> Iterator[None]:
+def evaluating(
+    toolbox: Any, function: Function, constraints: Function | None, vectorized: bool, workers: int | Callable[..., Any]
+) -> Iterator[None]:
     """Register the user's functions, and keep their workers running."""
     functions = {"evaluate": function} | ({} if constraints is None else {"constraints": constraints})
     for name, function in functions.items():

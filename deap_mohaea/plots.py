@@ -18,7 +18,12 @@ FOUND, TRUE = "#1f5fbf", "#c8c8c8"
 
 
 def plot_front(
-    source: Any, path: Path | None = None, *, labels: Sequence[str] | None = None, true_front: ArrayLike | None = None, ax: "Axes | None" = None
+    source: Any,
+    path: Path | None = None,
+    *,
+    labels: Sequence[str] | None = None,
+    true_front: ArrayLike | None = None,
+    ax: "Axes | None" = None,
 ) -> "Axes":
     """Draw a front: points for two or three objectives, and parallel coordinates otherwise.
 

@@ -77,28 +77,52 @@ class Result:
             raise ValueError("the front is empty, as nothing feasible was found: see least_violating")
         leaning = np.ones(self.F.shape[1]) if weights is None else np.asarray(weights, dtype=float)
         if leaning.shape != self.F.shape[1:] or not (np.isfinite(leaning) & (leaning >= 0)).all() or not leaning.any():
-            raise ValueError(f"weights must be {self.F.shape[1]} numbers, none negative and not all zero, not {weights!r}")
+            raise ValueError(
+                f"weights must be {self.F.shape[1]} numbers, none negative and not all zero, not {weights!r}"
+            )
         losses = np.where(self.maximize, -self.F, self.F)
         span = np.ptp(losses, axis=0)
         regret = (losses - losses.min(axis=0)) / np.where(span > 0, span, 1) * leaning / leaning.max()
         return int((regret.max(axis=1) + AUGMENT * regret.sum(axis=1)).argmin())
 
-    def plot(self, path: str | os.PathLike[str] | None = None, *, labels: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        labels: Sequence[str] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
         """Draw the front, save the picture if a ``path`` is given, and return the axes. See `plot_front`."""
         return plot_front(self, path, labels=labels, ax=ax)
 
-    def to_csv(self, path: str | os.PathLike[str], *, variables: Sequence[str] | None = None, objectives: Sequence[str] | None = None) -> None:
+    def to_csv(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        variables: Sequence[str] | None = None,
+        objectives: Sequence[str] | None = None,
+    ) -> None:
         """Write a row per design, in full precision, under the given names or ``x1, ..., f1, ...``."""
         write_front(path, Front(self.X, self.F), variables, objectives)
 
 
-def write_front(path: str | os.PathLike[str], front: Front, variables: Sequence[str] | None = None, objectives: Sequence[str] | None = None) -> None:
+def write_front(
+    path: str | os.PathLike[str],
+    front: Front,
+    variables: Sequence[str] | None = None,
+    objectives: Sequence[str] | None = None,
+) -> None:
     """Write designs and their objective values as CSV."""
     header = []
-    for what, letter, names, table in (("variables", "x", variables, front.X), ("objectives", "f", objectives, front.F)):
+    for what, letter, names, table in (
+        ("variables", "x", variables, front.X),
+        ("objectives", "f", objectives, front.F),
+    ):
         if names is not None and len(names) != table.shape[1]:
             raise ValueError(f"there are {table.shape[1]} {what}, but {len(names)} names for them")
-        header += [f"{letter}{i + 1}" for i in range(table.shape[1])] if names is None else [as_cell(str(n)) for n in names]
+        header += (
+            [f"{letter}{i + 1}" for i in range(table.shape[1])] if names is None else [as_cell(str(n)) for n in names]
+        )
     text = io.StringIO()
     csv.writer(text).writerows([header, *np.hstack(front).tolist()])
     with replacing(path) as file:

@@ -17,7 +17,9 @@ _installed: dict[str, Callable[..., Any]] = {}  # in a worker: the functions tha
 
 
 @contextmanager
-def process_pool(count: int, functions: dict[str, Callable[..., Any]], method: str | None = None) -> Iterator[ProcessPoolExecutor]:
+def process_pool(
+    count: int, functions: dict[str, Callable[..., Any]], method: str | None = None
+) -> Iterator[ProcessPoolExecutor]:
     """Yield a pool whose workers each get ``functions`` once, for `installed` to call by name."""
     method = method or multiprocessing.get_start_method(allow_none=True) or multiprocessing.get_all_start_methods()[0]
     if method != "fork":

@@ -4,21 +4,22 @@ import numpy as np
 
 from deap_mohaea.arrays import Floats
 from deap_mohaea.engine.archive import merged
+from deap_mohaea.engine.layout import layout_of
 from deap_mohaea.engine.rules import Rule
 from deap_mohaea.engine.state import State
-from deap_mohaea.tools.geometry import directions, nearest, nearest_neighbours, on_simplex
+from deap_mohaea.tools.geometry import directions, nearest, on_simplex
+from deap_mohaea.tools.spread import MANY
 
-FIRST_AIM = 20
+FIRST_AIM = 20  # before this generation the archive says little about the front
 FIRST_AIM_MANY = 60
-GROWTH = 5
-NEIGHBOURS = 10
+GROWTH = 4  # the next aim comes when the generation count has grown by one part in this many
 
 
-def due(gen: int) -> bool:
-    """Tell whether to aim now: at generation 20, and whenever the count has grown by a fifth since."""
-    next_aim = FIRST_AIM
+def due(gen: int, n_objectives: int) -> bool:
+    """Tell whether to aim now. It depends on no budget, so a longer run passes through a shorter one."""
+    next_aim = FIRST_AIM if n_objectives < MANY else FIRST_AIM_MANY
     while next_aim < gen:
-        next_aim += max(5, next_aim // GROWTH)
+        next_aim += next_aim // GROWTH
     return gen == next_aim
 
 
@@ -32,21 +33,21 @@ def checked_points(points: Floats, shape: tuple[int, ...], alias: str) -> Floats
 
 def follow_front(state: State, rule: Rule) -> State:
     """When it is time, aim anew, and restart each moved slot from the archive member nearest to its new point."""
-    if not rule.aim or not due(state.gen):
+    if not rule.aim or not due(state.gen, state.layout.points.shape[1]):
         return state
-    if state.points.shape[1] > 3 and state.gen < FIRST_AIM_MANY:
+    archive, slots = merged(state.archive, state.population), state.layout.settlers.slots
+    state = state._replace(archive=archive)
+    if archive.members.size < len(slots):
         return state
-    archive = merged(state.archive, state.population)
-    if archive.members.size < state.population.size:
-        return state._replace(archive=archive)
     front, current = archive.scaled(archive.members.objectives), archive.scaled(state.population.objectives)
-    points = checked_points(rule.aim(front.copy(), state.points.copy(), current.copy()), state.points.shape, "aim")
-    moved = (points != state.points).any(axis=1).nonzero()[0]
-    if not len(moved):
-        return state._replace(archive=archive)
-    lines = on_simplex(points)
-    members = nearest(directions(points[moved]), directions(front)) if lines else nearest(points[moved], front)
-    rates = state.rates.copy()
-    rates[moved] = state.rates[nearest(front[members], current)]
+    old = state.layout.points[slots]
+    aimed = checked_points(rule.aim(front.copy(), old.copy(), current[slots]), old.shape, "aim")
+    lines, changed = on_simplex(aimed), (aimed != old).any(axis=1)
+    if not changed.any():
+        return state
+    moved, aimed = slots[changed], aimed[changed]
+    members = nearest(directions(aimed), directions(front)) if lines else nearest(aimed, front)
+    rates, points = state.rates.copy(), state.layout.points.copy()
+    rates[moved], points[moved] = state.rates[nearest(front[members], current)], aimed
     population = state.population.replaced(moved, archive.members.take(members))
-    return State(state.gen, population, rates, points, nearest_neighbours(points, NEIGHBOURS), archive)
+    return state._replace(population=population, rates=rates, layout=layout_of(points, state.layout.scouts.slots))

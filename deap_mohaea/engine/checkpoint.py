@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from deap import creator, gp
 
 from deap_mohaea.engine.individuals import boxed
+from deap_mohaea.engine.layout import Layout, layout_of
 from deap_mohaea.engine.state import Archive, Brood, Designs, Start, State
 from deap_mohaea.files import replacing
 
@@ -85,6 +86,8 @@ def check_shape(path: Path, saved: dict[str, Any], wanted: dict[str, Any]) -> No
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Layout):
+        return {"points": value.points, "scouts": value.scouts.slots}
     if hasattr(value, "_asdict"):
         return {name: _plain(part) for name, part in value._asdict().items()}
     if isinstance(value, tuple):
@@ -104,7 +107,7 @@ def _saved(data: dict[str, Any]) -> Saved:
         archive = state["archive"]
         members, newcomers = designs(archive["members"]), tuple(map(designs, archive["newcomers"]))
         archive = Archive(members, newcomers, archive["ideal"], archive["span"])
-        state = State(**{**state, "population": designs(state["population"]), "archive": archive})
+        state = State(state["gen"], designs(state["population"]), state["rates"], layout_of(**state["layout"]), archive)
     return Saved(
         data["shape"],
         Options(**data["options"]),

@@ -62,7 +62,9 @@ def answers(toolbox: Any, alias: str, candidates: Any, originals: Any, skip: boo
     for i, answer in enumerate(getattr(toolbox, "map", map)(partial(attempt, getattr(toolbox, alias)), candidates)):
         raised = isinstance(answer, Raised)
         if raised and not skip:
-            raise EvaluationError(f"{alias} raised an exception on the design {describe(originals[i])}\n\n{answer.traceback}")
+            raise EvaluationError(
+                f"{alias} raised an exception on the design {describe(originals[i])}\n\n{answer.traceback}"
+            )
         results.append(None if raised else answer)
     return results
 

@@ -7,7 +7,7 @@ from deap_mohaea.engine.archive import merged
 from deap_mohaea.engine.rules import Rule
 from deap_mohaea.engine.state import Archive, Designs, State, join
 from deap_mohaea.tools.dominance import no_worse, nondominated
-from deap_mohaea.tools.geometry import nearest, nearest_slots
+from deap_mohaea.tools.geometry import directions, nearest
 
 
 def whole_archive(state: State, rule: Rule, known: Designs | None = None) -> Archive:
@@ -41,7 +41,7 @@ def _select(front: Floats, count: int, state: State, rule: Rule) -> Indices:
         return np.arange(0)
     if rule.select_front:
         return np.asarray(rule.select_front(front.copy(), count), dtype=np.intp)[:count]
-    points = state.points
+    points = state.layout.points
     if rule.aim:  # the result follows a user's own aim
         points = np.asarray(rule.aim(front.copy(), points.copy(), state.archive.scaled(state.population.objectives)))
     return np.unique(nearest(points, front))[:count]
@@ -57,11 +57,11 @@ def with_front(state: State, front: Designs) -> tuple[Designs, Indices]:
     _, present, taken = np.intersect1d(labels[: front.size], labels[front.size :], return_indices=True)
     waiting = np.setdiff1d(np.arange(front.size), present)
     free = np.setdiff1d(np.arange(population.size), taken)
-    scaled = state.archive.scaled(front.objectives)
+    scaled, lines = state.archive.scaled(front.objectives), directions(state.layout.points)
     slots = np.empty(front.size, dtype=np.intp)
     slots[present] = taken
     while len(waiting):
-        claimed, first = np.unique(nearest_slots(scaled[waiting], state.points[free]), return_index=True)
+        claimed, first = np.unique(nearest(directions(scaled[waiting]), lines[free]), return_index=True)
         if 10 * len(claimed) < len(waiting):  # all want the same few slots, so nearness has no more to say
             claimed = first = np.arange(len(waiting))
         slots[waiting[first]] = free[claimed]

@@ -28,6 +28,7 @@ class IndividualForm:
     """The genome layer for DEAP individuals. `MatrixForm` has the same methods."""
 
     has_user_code = True
+    tries_at_once = 1
 
     def __init__(self, toolbox: Any, population: Sequence[Any]) -> None:
         self._population = list(population)
@@ -72,7 +73,9 @@ class IndividualForm:
         """Return vectors of numbers as a matrix."""
         return np.array(genomes.tolist(), dtype=float)
 
-    def vary(self, operator: Operator, genomes: Genomes, parents: Indices, rng: Rng, keep_all: bool) -> tuple[Genomes, Indices]:
+    def vary(
+        self, operator: Operator, genomes: Genomes, parents: Indices, rng: Rng, keep_all: bool
+    ) -> tuple[Genomes, Indices]:
         """Breed from each column of ``parents``. Return the nearest child, or all, and the column of each."""
         families = genomes[parents.T].tolist()
         children: list[Any] = []
@@ -162,4 +165,6 @@ class IndividualForm:
 def _is_vector(individual: Any) -> bool:
     if isinstance(individual, np.ndarray):
         return individual.ndim == 1 and individual.dtype.kind in "biuf"
-    return isinstance(individual, list | array.array) and all(issubclass(kind, Real) for kind in set(map(type, individual)))
+    return isinstance(individual, list | array.array) and all(
+        issubclass(kind, Real) for kind in set(map(type, individual))
+    )

@@ -42,7 +42,14 @@ class Saver:
             self.gen, self.due = self.optimizer.gen, start + REST * (time.monotonic() - start)
 
 
-def run(optimizer: MoHAEA, stops: Stops, path: str | os.PathLike[str] | None, seeded: bool, progress: bool | None, verbose: bool = False) -> str:
+def run(
+    optimizer: MoHAEA,
+    stops: Stops,
+    path: str | os.PathLike[str] | None,
+    seeded: bool,
+    progress: bool | None,
+    verbose: bool = False,
+) -> str:
     """Run until a stop is met, and name it. However it ends, the checkpoint holds the last whole generation."""
     saver = None if path is None else Saver(optimizer, path, seeded)
     total, unit = (stops.max_evals, "eval") if stops.ngen is None else (stops.ngen + 1, "gen")
@@ -55,7 +62,9 @@ def run(optimizer: MoHAEA, stops: Stops, path: str | os.PathLike[str] | None, se
     started, reason = time.monotonic(), None
     try:
         while not reason:
-            if optimizer.gen >= 0 and (reason := stops.met(optimizer.gen, time.monotonic() - started, optimizer._journal.progress)):
+            if optimizer.gen >= 0 and (
+                reason := stops.met(optimizer.gen, time.monotonic() - started, optimizer._journal.progress)
+            ):
                 break
             reason = _generation(optimizer, stops, whole=saver is not None)
             if reason:
@@ -80,7 +89,9 @@ def run(optimizer: MoHAEA, stops: Stops, path: str | os.PathLike[str] | None, se
         saver.save(now=True)
     optimizer._require_success()
     if (least := optimizer._told().population.violations.min()) > 0:
-        warnings.warn(f"no feasible design was found, so the front is empty; the least violation is {least:.6g}", stacklevel=3)
+        warnings.warn(
+            f"no feasible design was found, so the front is empty; the least violation is {least:.6g}", stacklevel=3
+        )
     return reason
 
 

@@ -15,6 +15,7 @@ class MatrixForm:
     """The genome layer for a ``(N, n)`` matrix. `IndividualForm` has the same methods."""
 
     weights: Floats | None = None
+    tries_at_once = 4  # a call costs far more than a row
 
     def __init__(self, toolbox: Any, population: Any) -> None:
         self.genomes = np.array(population, dtype=float)
@@ -35,7 +36,9 @@ class MatrixForm:
         """Return vectors of numbers as a matrix."""
         return genomes
 
-    def vary(self, operator: Operator, genomes: Floats, parents: Indices, rng: Rng, keep_all: bool) -> tuple[Floats, Indices]:
+    def vary(
+        self, operator: Operator, genomes: Floats, parents: Indices, rng: Rng, keep_all: bool
+    ) -> tuple[Floats, Indices]:
         """Breed from each column of ``parents``. Return the nearest child, or all, and the column of each."""
         if not operator.kernel:
             return self._vary_rows(operator, genomes, parents, keep_all)
@@ -53,7 +56,9 @@ class MatrixForm:
             nearer = np.einsum("ij,ij->i", to_second - to_first, to_second + to_first) < 0
         return np.where(nearer[:, None], second, first), columns
 
-    def _vary_rows(self, operator: Operator, genomes: Floats, parents: Indices, keep_all: bool) -> tuple[Floats, Indices]:
+    def _vary_rows(
+        self, operator: Operator, genomes: Floats, parents: Indices, keep_all: bool
+    ) -> tuple[Floats, Indices]:
         """Give a user's operator lists, since slices of arrays are views that DEAP's crossovers corrupt."""
         children: list[Any] = []
         columns, distance = [], self._distance or genome_distance

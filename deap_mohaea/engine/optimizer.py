@@ -202,7 +202,7 @@ class MoHAEA:
     def _breed(self) -> Brood:
         if not self._state:
             rows = np.isnan(self._start.designs.violations).nonzero()[0]
-            return Brood(self._start.designs.genomes[rows], rows, rows[:0])
+            return Brood(self._start.designs.genomes[rows], rows, rows[:0], np.ones(0, dtype=bool))
         rng = seeding.generator(self.seed, self._state.gen + 1, seeding.BREED)
         running = generation(self._state, self._rule, self._breeder, rng)
         with self._globals(seeding.BREED):
@@ -221,23 +221,31 @@ class MoHAEA:
     def _read(self, values: Iterable[Any] | None) -> tuple[Floats, Floats]:
         """Turn answers into minimised objectives and total violations, or refuse them."""
         if not self._brood:
-            raise RuntimeError("there are no candidates to tell about: call ask() first, and tell() once for each ask()")
+            raise RuntimeError(
+                "there are no candidates to tell about: call ask() first, and tell() once for each ask()"
+            )
         genomes, extra, width = self._brood.genomes, self._options.n_constraints, self._n_objectives()
         what = f"{width or 'the'} objectives" + (f" and {extra} constraints" if extra else "")
         table = as_table(values, len(genomes), width and width + extra, what)
         if not table.shape[1]:  # nothing has yet told the number of objectives
             return np.full((len(genomes), 1), np.inf), np.full(len(genomes), np.inf)
         if table.shape[1] <= extra:
-            raise ValueError(f"n_constraints={extra} leaves no objective among the {table.shape[1]} values of an answer")
+            raise ValueError(
+                f"n_constraints={extra} leaves no objective among the {table.shape[1]} values of an answer"
+            )
         objectives, violations = split(table, extra)
-        objectives = objectives * self._signs(whole_number("the number of objectives", objectives.shape[1], 1, MAX_OBJECTIVES))
+        objectives = objectives * self._signs(
+            whole_number("the number of objectives", objectives.shape[1], 1, MAX_OBJECTIVES)
+        )
         if self._has_constraints():
             violations = violations + self._violations(genomes)
         objectives[np.isinf(violations)] = np.inf
         return objectives, violations
 
     def _violations(self, genomes: Genomes) -> Floats:
-        table = as_table(self._answers("constraints", self._form.copies(genomes), genomes), len(genomes), None, "constraints")
+        table = as_table(
+            self._answers("constraints", self._form.copies(genomes), genomes), len(genomes), None, "constraints"
+        )
         return split(table, table.shape[1])[1] if table.size else np.full(len(genomes), np.inf)
 
     def _settle(self, objectives: Floats, violations: Floats) -> None:
@@ -290,7 +298,12 @@ class MoHAEA:
             )
         if state.gen + 1 >= GRACE[0] and self.nevals >= GRACE[1]:
             self._require_success()
-        if not (self._warned_unfit or self._rule.aim or self._rule.all_offspring or hasattr(self._toolbox, "dominance_penalty")):
+        if not (
+            self._warned_unfit
+            or self._rule.aim
+            or self._rule.all_offspring
+            or hasattr(self._toolbox, "dominance_penalty")
+        ):
             self._warned_unfit = (state.gen < 10 or state.gen % 10 == 0) and warn_if_unfit(state.population)
 
     def _require_success(self) -> None:
@@ -359,7 +372,7 @@ class MoHAEA:
             state, named = self._told(), dict[str, Iterable[Any]]()
             if slots is not None:
                 named["rates"] = [dict(zip(self._names, row, strict=True)) for row in state.rates[slots].tolist()]
-                named["reference_point"] = map(tuple, state.points[slots].tolist())
+                named["reference_point"] = map(tuple, state.layout.points[slots].tolist())
             if self._options.n_constraints or self._has_constraints():
                 named["violation"] = designs.violations.tolist()
             return named
@@ -383,7 +396,9 @@ class MoHAEA:
 
     def _snapshot(self) -> checkpoint.Saved:
         journal = self._journal.dump()
-        return checkpoint.Saved(self._shape(), self._options, self._start, self._state, self._brood, self._known, journal)
+        return checkpoint.Saved(
+            self._shape(), self._options, self._start, self._state, self._brood, self._known, journal
+        )
 
     def _restore(self, saved: checkpoint.Saved, path: str | os.PathLike[str]) -> None:
         checkpoint.check_shape(path, saved.shape, self._shape())

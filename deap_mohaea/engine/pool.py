@@ -55,7 +55,9 @@ def find_pool(toolbox: Any, operators: Mapping[str, int] | None, size: int | Non
             if callable(function)
         }
     if not isinstance(operators, Mapping):
-        raise TypeError(f"operators must map aliases to their numbers of parents, like {{'mate': 2}}, not {operators!r}")
+        raise TypeError(
+            f"operators must map aliases to their numbers of parents, like {{'mate': 2}}, not {operators!r}"
+        )
     if not operators:
         raise ValueError(
             "the toolbox has no operator: register 'mate' or 'mutate' (or 'mate_x', 'mutate_x'), "

@@ -28,6 +28,7 @@ class Rule:
 
     local_mates: bool = False
     second_duel: bool = False
+    scouts: float = 0.0  # their share of the slots
     chain: bool = False  # add mate+mutate to a pool of just those two
     retries: int = 0  # for children equal to their parent
     all_offspring: bool = False  # evaluate every child, not just the nearest
@@ -46,8 +47,9 @@ VARIANTS = {
         aim=tools.aim_even,
         local_mates=True,
         second_duel=True,
+        scouts=0.2,
         chain=True,
-        retries=3,
+        retries=4,
     ),
     "paper": Rule(),
 }

@@ -4,14 +4,16 @@ import warnings
 
 import numpy as np
 
-from deap_mohaea.arrays import Floats, Rng
-from deap_mohaea.engine.aiming import NEIGHBOURS, checked_points
+from deap_mohaea.arrays import Floats, Indices, Rng
+from deap_mohaea.engine.aiming import checked_points
 from deap_mohaea.engine.archive import empty_archive, merged
+from deap_mohaea.engine.layout import layout_of
 from deap_mohaea.engine.rules import Rule
 from deap_mohaea.engine.state import Designs, Start, State
-from deap_mohaea.tools.geometry import farthest_points, nearest_neighbours
+from deap_mohaea.tools.geometry import directions, farthest_points
 from deap_mohaea.tools.rates import normalize_rates
 
+MOST_SCOUTS = 100  # enough to watch every direction, however large the population
 UNLIKE = 100  # objectives whose largest values differ by more than this factor are unlike in scale
 
 
@@ -22,8 +24,7 @@ def first_state(start: Start, population: Designs, rule: Rule, rng: Rng) -> Stat
     lattice = checked_points(rule.reference_points(shape[1], shape[0]), shape, "reference_points")
     points = _first_points(start.points, rng.permutation(lattice))
     archive = merged(empty_archive(population), population) if rule.aim else empty_archive(population)
-    neighbours = nearest_neighbours(points, NEIGHBOURS) if shape[1] > 1 else np.arange(shape[0])[:, None]
-    return State(0, population, rates, points, neighbours, archive)
+    return State(0, population, rates, layout_of(points, _scouts(points, rule.scouts)), archive)
 
 
 def check_brought(start: Start) -> None:
@@ -55,6 +56,13 @@ def _first_points(brought: Floats, lattice: Floats) -> Floats:
     points = lattice.copy()
     points[kept], points[open_slots[: len(fillers)]] = brought[kept], lattice[fillers]
     return points
+
+
+def _scouts(points: Floats, share: float) -> Indices:
+    """Pick slots whose lines are well spread, from the edges inwards."""
+    lines = directions(points)
+    centre = directions(np.ones((1, points.shape[1])))
+    return farthest_points(lines, min(int(share * len(points)), MOST_SCOUTS), centre)
 
 
 def warn_if_unfit(population: Designs) -> bool:

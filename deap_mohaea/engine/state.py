@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from deap_mohaea.arrays import Floats, Genomes, Indices, Mask
+from deap_mohaea.engine.layout import Layout
 
 FAR = 1e100  # stands in for infinite scaled values, so that their squares and differences stay finite
 
@@ -21,7 +22,7 @@ class Designs(NamedTuple):
         return len(self.violations)
 
     def take(self, rows: Indices) -> "Designs":
-        return Designs(*(part.take(rows, axis=0) for part in self))
+        return Designs(self.genomes.take(rows, axis=0), self.objectives.take(rows, axis=0), self.violations[rows])
 
     def where(self, mask: Mask) -> "Designs":
         return self if mask.all() else self.take(mask.nonzero()[0])
@@ -30,9 +31,8 @@ class Designs(NamedTuple):
         return self.where(self.violations == 0)
 
     def replaced(self, rows: Indices, others: "Designs") -> "Designs":
-        copy = Designs(*(part.copy() for part in self))
-        for part, other in zip(copy, others, strict=True):
-            part[rows] = other
+        copy = Designs(self.genomes.copy(), self.objectives.copy(), self.violations.copy())
+        copy.genomes[rows], copy.objectives[rows], copy.violations[rows] = others
         return copy
 
 
@@ -63,8 +63,7 @@ class State(NamedTuple):
     gen: int
     population: Designs
     rates: Floats
-    points: Floats
-    neighbours: Indices
+    layout: Layout
     archive: Archive
 
 
@@ -77,8 +76,9 @@ class Start(NamedTuple):
 
 
 class Brood(NamedTuple):
-    """A generation's offspring, the slot that bred each, and the operator that each slot used."""
+    """A generation's offspring, the slot that bred each, each slot's operator, and whether it made anything new."""
 
     genomes: Genomes
     owners: Indices
     operators: Indices
+    fertile: Mask

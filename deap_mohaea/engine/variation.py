@@ -34,21 +34,36 @@ class Breeder(NamedTuple):
                 parts.append(children)
                 owned.append(slots[columns])
         children, owners = self.form.repair(np.concatenate(parts)), np.concatenate(owned)
+        fertile = np.ones(len(genomes), dtype=bool)
+        if rule.retries:
+            bases = parents[0].take(owners)
+            idle = self.form.same(children, genomes.take(bases, axis=0)).nonzero()[0]
+            fertile[owners[idle]] = False
+            self._retry(children, idle, genomes, parents.take(owners, axis=1), rule.retries, rng)
+        return Brood(children, owners, operators, fertile)
 
-        # Children equal to their parent try again, all with one operator a round, which costs one call.
-        operators, rows, fresh = operators.copy(), np.arange(len(owners)), children
-        for _ in range(rule.retries):
-            rows = rows[self.form.same(fresh, genomes.take(parents[0].take(owners[rows]), axis=0))]
-            if not len(rows):
-                break
-            slots, index = owners[rows], int(rng.random() * len(self.pool))
-            fresh = self.form.repair(self._apply(self.pool[index], genomes, parents.take(slots, axis=1), rng, False)[0])
-            children[rows], operators[slots] = fresh, index
-        return Brood(children, owners, operators)
+    def _retry(
+        self, children: Genomes, idle: Indices, genomes: Genomes, parents: Indices, retries: int, rng: Rng
+    ) -> None:
+        """Replace children that equal their parent. Mutations do it, since the cause is often an equal mate."""
+        mutations = [operator for operator in self.pool if operator.parents == 1] or self.pool
+        for _ in range(0, retries, self.form.tries_at_once):
+            if not len(idle):
+                return
+            rows = idle.repeat(self.form.tries_at_once)
+            families, operator = parents.take(rows, axis=1), mutations[int(rng.random() * len(mutations))]
+            fresh = self.form.repair(self._apply(operator, genomes, families, rng, False)[0])
+            new = ~self.form.same(fresh, genomes.take(families[0], axis=0)).reshape(len(idle), -1)
+            children[idle] = fresh[np.arange(0, new.size, new.shape[1]) + new.argmax(axis=1)]
+            idle = idle[~new.any(axis=1)]
 
-    def _apply(self, operator: Operator, genomes: Genomes, parents: Indices, rng: Rng, keep_all: bool) -> tuple[Genomes, Indices]:
+    def _apply(
+        self, operator: Operator, genomes: Genomes, parents: Indices, rng: Rng, keep_all: bool
+    ) -> tuple[Genomes, Indices]:
         children, columns = self.form.vary(operator, genomes, parents[: operator.parents], rng, keep_all)
         if operator.then:
-            children, again = self._apply(operator.then, self.form.repair(children), np.arange(len(columns))[None], rng, keep_all)
+            children, again = self._apply(
+                operator.then, self.form.repair(children), np.arange(len(columns))[None], rng, keep_all
+            )
             columns = columns[again]
         return children, columns

@@ -74,7 +74,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _plan(options: argparse.Namespace) -> tuple[Plan, dict[str, Floats]]:
     problems, runs = QUICK if options.quick else FULL
     runs = whole_number("--runs", runs if options.runs is None else options.runs, 1, MAX_RUNS)
-    return make_plan(options.problems or problems, options.algorithms or ALGORITHMS, runs, options.pop_size, options.max_evals)
+    return make_plan(
+        options.problems or problems, options.algorithms or ALGORITHMS, runs, options.pop_size, options.max_evals
+    )
 
 
 def _stored_plan(options: argparse.Namespace, store: Store) -> Plan:
@@ -92,7 +94,9 @@ def _run(options: argparse.Namespace, store: Store) -> Plan:
     scooped = getattr(sys.modules.get("scoop"), "IS_RUNNING", False)
     if scooped and options.workers is not None:
         raise StudyError("under SCOOP, give the number of workers to the launcher: python -m scoop -n N ...")
-    workers = whole_number("--workers", (os.cpu_count() or 1) if options.workers is None else options.workers, 1, MAX_WORKERS)
+    workers = whole_number(
+        "--workers", (os.cpu_count() or 1) if options.workers is None else options.workers, 1, MAX_WORKERS
+    )
     plan, fronts = _plan(options)
     tasks = plan.tasks()
     missing = [task for task in tasks if store.read(task) is None]
@@ -103,7 +107,10 @@ def _run(options: argparse.Namespace, store: Store) -> Plan:
     print(f"{len(tasks)} runs, of which {len(tasks) - len(missing)} are already in {store.folder}", flush=True)
     outcomes = through_scoop(missing) if scooped else on_processes(missing, workers)
     pause = 0.2 if sys.stderr.isatty() else 10  # a log file keeps every update
-    with closing(outcomes), tqdm(total=len(tasks), initial=len(tasks) - len(missing), unit="run", mininterval=pause) as bar:
+    with (
+        closing(outcomes),
+        tqdm(total=len(tasks), initial=len(tasks) - len(missing), unit="run", mininterval=pause) as bar,
+    ):
         for task, outcome in outcomes:
             store.write(task, outcome)
             if isinstance(outcome, str):

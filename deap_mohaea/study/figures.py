@@ -39,7 +39,9 @@ def draw_figures(folder: Path, cases: list[Scored], algorithms: list[str]) -> di
     return drawn
 
 
-def _grid(path: Path, cases: list[Scored], algorithm: str, panel: Callable[[Any, Scored, str], None], solid: bool) -> None:
+def _grid(
+    path: Path, cases: list[Scored], algorithm: str, panel: Callable[[Any, Scored, str], None], solid: bool
+) -> None:
     columns, rows = min(len(cases), COLUMNS), -(-len(cases) // COLUMNS)
     figure = Figure(figsize=(max(3.4 * columns, 5.5), 3.0 * rows + 0.9), layout="constrained")
     legend = {}
@@ -78,7 +80,16 @@ def _convergence(axes: Any, case: Scored, _: str) -> None:
     evaluations = np.append(SNAPSHOTS, 1) * case.case.max_evals
     for name, scores in case.scores.items():
         ours = name == "mohaea"
-        axes.plot(evaluations, scores.curve, label=name, color=f"C{ALGORITHMS.index(name)}", linewidth=1 + 1.5 * ours, zorder=2 + ours)
+        axes.plot(
+            evaluations,
+            scores.curve,
+            label=name,
+            color=f"C{ALGORITHMS.index(name)}",
+            linewidth=1 + 1.5 * ours,
+            zorder=2 + ours,
+        )
     curves = np.array([scores.curve for scores in case.scores.values()])
-    axes.set(xlabel="evaluations", ylabel="IGD", yscale="log" if (np.isfinite(curves) & (curves > 0)).any() else "linear")
+    axes.set(
+        xlabel="evaluations", ylabel="IGD", yscale="log" if (np.isfinite(curves) & (curves > 0)).any() else "linear"
+    )
     axes.xaxis.set_major_locator(MaxNLocator(4))

@@ -73,7 +73,9 @@ class Plan(NamedTuple):
         return [Task(case, name, seed) for seed in range(1, self.runs + 1) for case, name in pairs]
 
 
-def make_plan(sources: list[str], algorithms: list[str], runs: int, pop_size: int | None, max_evals: int | None) -> tuple[Plan, dict[str, Floats]]:
+def make_plan(
+    sources: list[str], algorithms: list[str], runs: int, pop_size: int | None, max_evals: int | None
+) -> tuple[Plan, dict[str, Floats]]:
     """Check everything before any run. Return the plan, and the true fronts by their case's key."""
     cases, fronts = [], {}
     for source in dict.fromkeys(map(absolute, sources)):

@@ -72,12 +72,16 @@ def _summary(cases: list[Scored]) -> str:
     writer = csv.writer(text)
     writer.writerow(HEADER.split(","))
     for case, _, scores in cases:
-        tests = [rank_tests({name: getattr(one, field) for name, one in scores.items()}, BASE) for field in ("igd", "hv")]
+        tests = [
+            rank_tests({name: getattr(one, field) for name, one in scores.items()}, BASE) for field in ("igd", "hv")
+        ]
         for name, one in scores.items():
             means = *mean_and_deviation(one.igd), *mean_and_deviation(one.hv)
             p_values = (test[name][0] if name in test else None for test in tests)
             lattice = None if one.lattice_igd is None else float(one.lattice_igd.mean())
-            writer.writerow([as_cell(case.name), name, len(one.igd), *means, *p_values, lattice, published_igd(case, name)])
+            writer.writerow(
+                [as_cell(case.name), name, len(one.igd), *means, *p_values, lattice, published_igd(case, name)]
+            )
     return text.getvalue()
 
 
@@ -85,7 +89,9 @@ def _tables(plan: Plan, cases: list[Scored]) -> Iterable[str]:
     def table(values: Callable[[Scores], Floats | None], form: str, sign: int, published: bool) -> str:
         rows = {case.case.name: _cells(case, values, form, sign, published) for case in cases}
         names = [name for name in plan.algorithms if any(name in cells for cells in rows.values())]
-        body = [[escaped(problem), *(cells.get(name, "") for name in names)] for problem, cells in rows.items() if cells]
+        body = [
+            [escaped(problem), *(cells.get(name, "") for name in names)] for problem, cells in rows.items() if cells
+        ]
         return _markdown(["problem", *names], body)
 
     yield from ("## IGD", HOW_TO_READ, IGD_NOTE, table(lambda one: one.igd, ".3e", 1, True))
@@ -96,10 +102,16 @@ def _tables(plan: Plan, cases: list[Scored]) -> Iterable[str]:
     yield "## Hypervolume\n\nHigher is better: the dominated share of the reference front's box, grown by a tenth."
     yield table(lambda one: one.hv, ".4f", -1, False)
     if any(one.lattice_igd is not None for case in cases for one in case.scores.values()):
-        yield from ("## IGD against the paper's own lattice", LATTICE_NOTE, table(lambda one: one.lattice_igd, ".3e", 1, True))
+        yield from (
+            "## IGD against the paper's own lattice",
+            LATTICE_NOTE,
+            table(lambda one: one.lattice_igd, ".3e", 1, True),
+        )
 
 
-def _cells(case: Scored, values: Callable[[Scores], Floats | None], form: str, sign: int, published: bool) -> dict[str, str]:
+def _cells(
+    case: Scored, values: Callable[[Scores], Floats | None], form: str, sign: int, published: bool
+) -> dict[str, str]:
     samples = {name: sample for name, one in case.scores.items() if (sample := values(one)) is not None}
     tests, cells = rank_tests({name: sign * sample for name, sample in samples.items()}, BASE), {}
     for name, sample in samples.items():
@@ -115,7 +127,11 @@ def _cells(case: Scored, values: Callable[[Scores], Floats | None], form: str, s
 
 
 def _gaps(plan: Plan, store: Store, missing: list[Task]) -> Iterable[str]:
-    left_out = [[escaped(case.name), name, str(case.refusal(name))] for case in plan.cases for name in filter(case.refusal, plan.algorithms)]
+    left_out = [
+        [escaped(case.name), name, str(case.refusal(name))]
+        for case in plan.cases
+        for name in filter(case.refusal, plan.algorithms)
+    ]
     if left_out:
         yield from ("## Left out", _markdown(["problem", "algorithm", "reason"], left_out))
     failures = [(task, text) for task in missing if (text := store.failure(task))]
@@ -138,13 +154,19 @@ def _pictures(figures: dict[str, list[str]]) -> Iterable[str]:
 
 
 def _settings(plan: Plan) -> Iterable[str]:
-    rows = [[escaped(case.name), str(case.pop_size), str(case.max_evals), f"`fronts/{case.slug}.*.csv`"] for case in plan.cases]
+    rows = [
+        [escaped(case.name), str(case.pop_size), str(case.max_evals), f"`fronts/{case.slug}.*.csv`"]
+        for case in plan.cases
+    ]
     yield from ("## Settings", _markdown(["problem", "population", "evaluations", "each run's front"], rows))
     versions = ", ".join(f"{name} {number}" for name, number in plan.versions.items())
     yield f"Seeds: 1 to {plan.runs} for each algorithm and problem. Versions: {versions}. To repeat the study:"
     words = ["python", "-m", "deap_mohaea", "--problems", *(case.source for case in plan.cases)]
     words += ["--algorithms", *plan.algorithms, "--runs", str(plan.runs)]
-    for flag, values in (("--pop-size", {case.pop_size for case in plan.cases}), ("--max-evals", {case.max_evals for case in plan.cases})):
+    for flag, values in (
+        ("--pop-size", {case.pop_size for case in plan.cases}),
+        ("--max-evals", {case.max_evals for case in plan.cases}),
+    ):
         if len(values) == 1:  # where they differ, they are the problems' own
             words += [flag, str(values.pop())]
     yield _code(shlex.join(words))

@@ -100,12 +100,17 @@ def _mohaea(problem: Problem, task: Task) -> Run:
 
 
 def _baseline(problem: Problem, task: Task) -> Run:
-    space, signs = checked_space(problem.low, problem.up, problem.integrality, None), np.where(task.case.maximize, -1, 1)
+    space, signs = (
+        checked_space(problem.low, problem.up, problem.integrality, None),
+        np.where(task.case.maximize, -1, 1),
+    )
     toolbox, history = base.Toolbox(), History(task.case.max_evals)
     widths: dict[str, Any] = {}
 
     def table(alias: str, genomes: Floats) -> Floats:
-        values = as_table(answers(toolbox, alias, genomes.copy(), genomes, False), len(genomes), widths.get(alias), alias)
+        values = as_table(
+            answers(toolbox, alias, genomes.copy(), genomes, False), len(genomes), widths.get(alias), alias
+        )
         if not widths.setdefault(alias, values.shape[1]):
             raise StudyError("every evaluation of the first population failed")
         return values
@@ -125,7 +130,14 @@ def _baseline(problem: Problem, task: Task) -> Run:
         for population in BASELINES[task.algorithm](search, first):
             history.note(search.nevals, lambda population=population: _front(population).objectives * signs)  # type: ignore[misc]
     front = _front(population)
-    return Run(front.genomes, front.objectives * signs, search.nevals, history.table(front.objectives.shape[1]), [], np.empty((0, 0)))
+    return Run(
+        front.genomes,
+        front.objectives * signs,
+        search.nevals,
+        history.table(front.objectives.shape[1]),
+        [],
+        np.empty((0, 0)),
+    )
 
 
 def _front(population: Designs) -> Designs:

@@ -49,7 +49,10 @@ def score_case(case: Case, true_front: Floats | None, runs: dict[str, list[Run]]
     width = reference.shape[1]
     least, span = np.zeros(width), np.ones(width)
     if len(reference):
-        least, span = (reference * signs).min(axis=0), np.where(np.ptp(reference, axis=0) > 0, np.ptp(reference, axis=0), 1)
+        least, span = (
+            (reference * signs).min(axis=0),
+            np.where(np.ptp(reference, axis=0) > 0, np.ptp(reference, axis=0), 1),
+        )
     if true_front is None:
         reference = reference[thin((reference * signs - least) / span, REFERENCE_POINTS)]
     unit = span if true_front is None else 1.0
@@ -65,7 +68,9 @@ def score_case(case: Case, true_front: Floats | None, runs: dict[str, list[Run]]
         return Scores(
             igd=values,
             hv=np.array([hypervolume((run.F * signs - least) / span) for run in group]),
-            lattice_igd=np.array([igd(run.F, lattice) for run in group]) if own_lattice and lattice is not None else None,
+            lattice_igd=np.array([igd(run.F, lattice) for run in group])
+            if own_lattice and lattice is not None
+            else None,
             curve=np.median(np.column_stack([curves, values]), axis=0),
             best_front=group[values.argmin()].F,
             operators=group[0].operators,

@@ -37,7 +37,7 @@ def cxUniformUniform(first: Floats, second: Floats, *, low: Floats, up: Floats, 
     Takes two individuals or two ``(k, n)`` matrices.
     """
     swapped = rng.random(first.shape) < 0.5
-    both = redraw(np.where(swapped, (second, first), (first, second)).reshape(-1, len(low)), low, up, rng)
+    both = redraw(np.concatenate([np.where(swapped, second, first), np.where(swapped, first, second)]), low, up, rng)
     return both[: len(first)], both[len(first) :]
 
 
@@ -54,12 +54,20 @@ def cxDifferential(base: Floats, head: Floats, tail: Floats, *, low: Floats, up:
 
 @on_matrices(parents=3)
 def cxDifferentialGene(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
-    """Move about one gene by half or all of the difference of two mates.
+    """Move about one gene by the difference of two mates, or take it from near the first mate's.
 
     Takes three individuals or three ``(k, n)`` matrices, and gives one child. It suits separable
-    variables: the whole difference hops between evenly spaced local optima, and the half refines one.
+    variables: a whole difference hops between evenly spaced local optima, half of one refines,
+    and a mate's gene spreads what that mate has found.
     """
     picked = rows, genes = pick_genes(base.shape, rng, at_least_one=True)
-    factors = 0.5 + 0.5 * (rng.random(len(rows)) < 0.5)
-    base[picked] = clip(base[picked] + factors * (head[picked] - tail[picked]), low[genes], up[genes])
+    own, first, second = base[picked], head[picked], tail[picked]
+    moves = (rng.random(len(rows)) * 4).astype(np.intp)
+    choices = (
+        own + (first - second),
+        own + 0.5 * (first - second),
+        first,
+        first + (rng.random(len(rows)) - 0.5) * (own - second),
+    )
+    base[picked] = clip(moves.choose(choices), low[genes], up[genes])
     return (base,)

@@ -5,6 +5,7 @@ import numpy as np
 
 from deap_mohaea.arrays import Floats, Indices, Mask
 
+SMALL = 200  # up to here, comparing all pairs is quicker than first finding the dominated
 BLOCK = 1 << 18  # pairs compared at once: fits the cache and keeps memory linear in N
 
 
@@ -48,12 +49,22 @@ def no_worse(points: Floats, rivals: Floats) -> Mask:
 def _count(objectives: Floats) -> Indices:
     if objectives.shape[1] == 1:
         return np.sort(objectives[:, 0]).searchsorted(objectives[:, 0])
+    if len(objectives) <= SMALL:
+        table = no_worse(objectives, objectives)
+        return np.asarray((table > table.T).view(np.uint8).sum(axis=1, dtype=np.uint8), dtype=np.intp)
     counts = np.zeros(len(objectives), dtype=np.intp)
     dominated = (~nondominated(objectives, keep_equal=True)).nonzero()[0]  # few, after the first generations
     step = BLOCK // len(objectives) + 1
     for start in range(0, len(dominated), step):
         rows = dominated[start : start + step]
-        points = objectives[rows]
-        table = no_worse(points, objectives) & ~no_worse(-points, -objectives)
-        counts[rows] = table.sum(axis=1, dtype=np.uint32)
+        counts[rows] = no_worse(objectives[rows], objectives).view(np.uint8).sum(axis=1, dtype=np.uint32)
+    if len(dominated):  # a row is nowhere worse than its equals, itself included, yet they do not dominate it
+        counts[dominated] -= _equals(objectives[dominated])
     return counts
+
+
+def _equals(points: Floats) -> Indices:
+    order = np.lexsort(points.T)
+    ordered, groups = points[order], np.zeros(len(points), dtype=np.intp)
+    groups[order[1:]] = (ordered[1:] != ordered[:-1]).any(axis=1).cumsum()
+    return np.bincount(groups)[groups]

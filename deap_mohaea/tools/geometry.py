@@ -1,18 +1,20 @@
 """Nearness and even samples among points in objective space."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from deap_mohaea.arrays import Floats, Indices, Mask
 
-BLOCK = 1 << 18  # multiplications at once: fits the cache, and keeps BLAS on one thread
+BLOCK = 1 << 17  # multiplications at once: fits the cache, and keeps BLAS on one thread
 TREE_POINTS, TREE_DIMENSIONS = 500, 8  # a k-d tree pays from this many points, up to this many dimensions
 NEARLY_FARTHEST = 0.9
 
 
 def on_simplex(points: Floats) -> bool:
     """Tell whether all points sum to 1, which marks them as lines from the ideal point."""
-    return bool(abs(points[-1].sum() - 1) < 1e-9 and np.abs(points.sum(axis=1) - 1).max() < 1e-9)
+    return bool(abs(sum(points[-1].tolist()) - 1) < 1e-9 and np.abs(points.sum(axis=1) - 1).max() < 1e-9)
 
 
 def directions(points: Floats) -> Floats:
@@ -22,17 +24,41 @@ def directions(points: Floats) -> Floats:
     return unit
 
 
-def nearest(queries: Floats, points: Floats) -> Indices:
-    """Return for each query the index of the nearest point."""
-    if min(len(points), len(queries)) > TREE_POINTS and points.shape[1] <= TREE_DIMENSIONS:
-        return np.asarray(cKDTree(points, balanced_tree=False, compact_nodes=False).query(queries)[1], dtype=np.intp)
+def finder(points: Floats) -> Callable[[Floats], Indices]:
+    """Return a function that gives for each query the index of the nearest of ``points``."""
+    if len(points) > TREE_POINTS and points.shape[1] <= TREE_DIMENSIONS:
+        tree = cKDTree(points, balanced_tree=False)
+        return lambda queries: np.asarray(tree.query(queries)[1], dtype=np.intp)
     # The nearest p has the largest q.p - |p|^2 / 2: one matrix product, with a column of ones on q.
     right = np.empty((points.shape[1] + 1, len(points)))
     right[:-1], right[-1] = points.T, -0.5 * np.einsum("ij,ij->i", points, points)
-    left = np.ones((len(queries), len(right)))
-    left[:, :-1] = queries
-    step = max(BLOCK // right.size, 8)
-    return np.concatenate([(left[i : i + step] @ right).argmax(axis=1) for i in range(0, len(left), step)])
+    step = max(BLOCK // (right.size or 1), 8)
+
+    def find(queries: Floats) -> Indices:
+        left = np.empty((len(queries), len(right)), order="F")
+        left[:, :-1], left[:, -1] = queries, 1
+        if len(left) <= step:
+            return np.asarray((left @ right).argmax(axis=1))
+        return np.concatenate([(left[i : i + step] @ right).argmax(axis=1) for i in range(0, len(left), step)])
+
+    return find
+
+
+def nearest(queries: Floats, points: Floats) -> Indices:
+    """Return for each query the index of the nearest point."""
+    return finder(points)(queries)
+
+
+def slot_finder(points: Floats) -> Callable[[Floats], Indices]:
+    """Return a function that gives for scaled objectives the reference point whose line they lie nearest to."""
+    if not len(points) or on_simplex(points):
+        along = finder(directions(points))
+        return (
+            along if len(points) <= TREE_POINTS else lambda scaled: along(directions(scaled))
+        )  # a tree likes near queries
+    across = np.eye(points.shape[1]) - 1 / points.shape[1]  # projects along (1, ..., 1)
+    find = finder(points @ across)
+    return lambda scaled: find(scaled @ across)
 
 
 def gaps_to(queries: Floats, points: Floats) -> Floats:
@@ -96,11 +122,3 @@ def first_of_each(groups: Indices, cost: Floats) -> Indices:
     starts: Mask = np.ones(len(order), dtype=bool)
     starts[1:] = ordered[1:] != ordered[:-1]
     return order[starts]
-
-
-def nearest_slots(scaled: Floats, points: Floats) -> Indices:
-    """Return for each row of scaled objectives the reference point whose line it lies nearest to."""
-    if on_simplex(points):
-        return nearest(directions(scaled), directions(points))
-    across = np.eye(points.shape[1]) - 1 / points.shape[1]  # projects along (1, ..., 1)
-    return nearest(scaled @ across, points @ across)

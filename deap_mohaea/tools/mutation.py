@@ -10,6 +10,7 @@ from deap_mohaea.tools.batch import on_matrices
 from deap_mohaea.tools.bounds import clip
 
 SHRINK = 20  # the paper's sigma is the variable's range over this
+SIGMAS = 0.015, 0.3  # as shares of the range; finer steps come from the differences of mates
 
 
 def pick_genes(shape: tuple[int, ...], rng: Rng, at_least_one: bool = False) -> tuple[Indices, Indices]:
@@ -31,14 +32,27 @@ def redraw(genomes: Floats, low: Floats, up: Floats, rng: Rng) -> Floats:
 
 
 @on_matrices(parents=1)
-def mutShrink(genomes: Floats, *, low: Floats, up: Floats, rng: Rng, at_least_one: bool = False) -> tuple[Floats]:
+def mutShrink(genomes: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
     """Shrink mutation: add a Gaussian step of a twentieth of the range to each gene with probability 1/n.
 
-    Takes an individual or a ``(k, n)`` matrix. With ``at_least_one``, no genome is left as it was.
+    Takes an individual or a ``(k, n)`` matrix.
     """
-    rows, genes = pick_genes(genomes.shape, rng, at_least_one)
+    rows, genes = pick_genes(genomes.shape, rng)
     low, up = low[genes], up[genes]
     steps = rng.standard_normal(len(rows)) * (up - low) / SHRINK
+    genomes[rows, genes] = clip(genomes[rows, genes] + steps, low, up)
+    return (genomes,)
+
+
+@on_matrices(parents=1)
+def mutMultiscale(genomes: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
+    """Add a Gaussian step to at least one gene, with a sigma between 1.5% and 30% of its range.
+
+    Takes an individual or a ``(k, n)`` matrix. Sigma is log-uniform, so small and large steps both get tried.
+    """
+    rows, genes = pick_genes(genomes.shape, rng, at_least_one=True)
+    (least, most), low, up = SIGMAS, low[genes], up[genes]
+    steps = rng.standard_normal(len(rows)) * (up - low) * least * (most / least) ** rng.random(len(rows))
     genomes[rows, genes] = clip(genomes[rows, genes] + steps, low, up)
     return (genomes,)
 

@@ -11,6 +11,7 @@ Distance = Callable[[Floats, Floats], Floats]
 
 WEIGHT_FLOOR = 0.001  # keeps lines on the edge of the lattice finite
 AUGMENT = 0.001  # a share of the objectives' sum, so that a gain in any one of them counts
+THETA = 5.0  # the usual penalty of boundary intersection
 PULL = 0.3  # holds an individual to its own point where the front is flat or steep
 
 
@@ -22,21 +23,17 @@ def cosine_distance(objectives: Floats, points: Floats) -> Floats:
 
 
 def front_distance(objectives: Floats, points: Floats) -> Floats:
-    """A distance from ``(k, m)`` scaled objectives to their reference points that also rewards convergence.
+    """A distance from ``(k, m)`` scaled objectives to their reference points that rewards convergence.
 
     Points that all sum to 1 stand for lines from the ideal point: the distance is the largest ratio
-    to the point. Other points lie on the front: it is the largest excess over the point, plus a pull
-    towards the line through it along (1, ..., 1).
+    to the point. Other points lie on the front: it is the largest excess over the point.
     """
-    objectives, points = np.asfortranarray(objectives), np.asfortranarray(points)  # quick row reductions
-    distance: Floats
-    if on_simplex(points):
-        distance = (objectives / np.maximum(points, WEIGHT_FLOOR)).max(axis=1)
-    else:
-        excess = objectives - points
+    excess = objectives / np.maximum(points, WEIGHT_FLOOR) if on_simplex(points) else objectives - points
+    distance: Floats = excess.max(axis=1) + AUGMENT * objectives.sum(axis=1)
+    if PULL and not on_simplex(points):
         aside = excess - excess.sum(axis=1, keepdims=True) / points.shape[1]
-        distance = excess.max(axis=1) + PULL * np.sqrt((aside * aside).sum(axis=1))
-    return distance + AUGMENT * objectives.sum(axis=1)
+        distance += PULL * np.sqrt((aside * aside).sum(axis=1))
+    return distance
 
 
 def dominance_penalty(
@@ -50,7 +47,6 @@ def dominance_penalty(
     >>> dominance_penalty(np.array([[2.0, 0.0]]), np.array([[1.0, 0.0]]), np.array([[1.0, 0.0]]))
     (array([1.]), array([0.]))
     """
-    parents, children, points = (np.asfortranarray(side) for side in (parents, children, points))
     gains, losses = (children < parents).any(axis=1), (children > parents).any(axis=1)
     return (
         distance(parents, points) + np.where(gains > losses, penalty, 0.0),
@@ -61,3 +57,11 @@ def dominance_penalty(
 def front_penalty(parents: Floats, children: Floats, points: Floats) -> tuple[Floats, Floats]:
     """The adaptive variant's `dominance_penalty`: `front_distance`, with a penalty that outweighs any distance."""
     return dominance_penalty(parents, children, points, front_distance, np.inf)
+
+
+def line_fitness(parents: Floats, children: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """A scout's duel, with no dominance penalty: the distance along its line, plus five times that from it."""
+    both = np.array([parents.T, children.T])
+    along = (both * points.T).sum(axis=1) / np.sqrt((points * points).sum(axis=1))
+    old, new = along + THETA * np.sqrt(np.abs((both * both).sum(axis=1) - along * along))
+    return old, new

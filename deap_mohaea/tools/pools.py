@@ -7,20 +7,18 @@ from numpy.typing import ArrayLike
 
 from deap_mohaea.tools.bounds import as_bounds
 from deap_mohaea.tools.crossover import cxDifferential, cxDifferentialGene, cxSimulatedBinary, cxUniformUniform
-from deap_mohaea.tools.mutation import mutPolynomial, mutShrink
+from deap_mohaea.tools.mutation import mutMultiscale, mutPolynomial, mutShrink
 
-Pool = dict[str, tuple[Callable[..., Any], dict[str, Any]]]
-
-_CROSSOVERS: Pool = {"mate_sbx": (cxSimulatedBinary, {}), "mate_uu": (cxUniformUniform, {})}
-POOLS: dict[str, Pool] = {
+_CROSSOVERS = {"mate_sbx": cxSimulatedBinary, "mate_uu": cxUniformUniform}
+POOLS: dict[str, dict[str, Callable[..., Any]]] = {
     "adaptive": {
         **_CROSSOVERS,
-        "mate_differential": (cxDifferential, {}),
-        "mate_gene": (cxDifferentialGene, {}),
-        "mutate_shrink": (mutShrink, {"at_least_one": True}),
+        "mate_differential": cxDifferential,
+        "mate_gene": cxDifferentialGene,
+        "mutate_multiscale": mutMultiscale,
     },
-    "sm": {**_CROSSOVERS, "mutate_shrink": (mutShrink, {})},
-    "pm": {**_CROSSOVERS, "mutate_polynomial": (mutPolynomial, {})},
+    "sm": {**_CROSSOVERS, "mutate_shrink": mutShrink},
+    "pm": {**_CROSSOVERS, "mutate_polynomial": mutPolynomial},
 }
 
 
@@ -28,7 +26,7 @@ def register_operators(toolbox: Any, low: ArrayLike, up: ArrayLike, pool: str = 
     """Register a pool of operators for real vectors between ``low`` and ``up``, numbers or ``(n,)``.
 
     ``"sm"`` and ``"pm"`` are the paper's pools: SBX, U&U, and shrink or polynomial mutation.
-    ``"adaptive"`` is the first of them with differential steps added.
+    ``"adaptive"`` is SBX, U&U, two differential steps and `mutMultiscale`.
 
     >>> from deap import base
     >>> toolbox = base.Toolbox()
@@ -39,5 +37,5 @@ def register_operators(toolbox: Any, low: ArrayLike, up: ArrayLike, pool: str = 
     if pool not in POOLS:
         raise ValueError(f"pool must be one of {', '.join(POOLS)}, not {pool!r}")
     low, up = as_bounds(low, up)
-    for alias, (operator, options) in POOLS[pool].items():
-        toolbox.register(alias, operator, low=low, up=up, **options)
+    for alias, operator in POOLS[pool].items():
+        toolbox.register(alias, operator, low=low, up=up)

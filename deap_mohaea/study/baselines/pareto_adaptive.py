@@ -15,7 +15,7 @@ from deap_mohaea.study.baselines.search import Search
 from deap_mohaea.tools.dominance import nondominated
 from deap_mohaea.tools.geometry import thin
 from deap_mohaea.tools.lattice import reference_points
-from deap_mohaea.tools.spread import select_hypervolume
+from deap_mohaea.tools.subsets import select_hypervolume
 
 FIT_EVERY = 25  # generations
 CAPACITY = 20  # archive points per individual

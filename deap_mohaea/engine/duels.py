@@ -1,0 +1,72 @@
+"""Best*: which children take which slots."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from deap_mohaea.arrays import Floats, Indices, Mask
+from deap_mohaea.engine.layout import Group
+from deap_mohaea.engine.rules import Rule
+from deap_mohaea.engine.state import Designs, State
+from deap_mohaea.tools.geometry import first_of_each
+from deap_mohaea.tools.penalty import line_fitness
+
+FREE = 2
+
+
+class Duels(NamedTuple):
+    """For each duel: the child, the slot that it challenges, and the fitness of the holder and of the child."""
+
+    challengers: Indices
+    slots: Indices
+    old: Floats
+    new: Floats
+
+
+def duel(state: State, children: Designs, owners: Indices, rule: Rule) -> tuple[Designs, Mask]:
+    """Return the survivors, and which slots bred a child that was strictly better somewhere.
+
+    A survivor stays in its slot, and so inherits the slot's rates and reference point.
+    """
+    holders = state.population
+    challengers, slots, old, new = _duels(state, children, owners, rule)
+    better, survives, cost = new < old, new <= old, new
+    if np.count_nonzero(holders.violations) or np.count_nonzero(children.violations):
+        # The lower violation wins, and failures have the highest.
+        old_violation, new_violation = holders.violations[slots], children.violations[challengers]
+        if FREE:
+            heedless = np.zeros(holders.size, dtype=bool)
+            heedless[state.layout.scouts.slots[::FREE]] = True
+            for violation in (old_violation, new_violation):
+                violation[heedless[slots] & (violation < np.inf)] = 0
+        lower, equal = new_violation < old_violation, new_violation == old_violation
+        better, survives = lower | (equal & better & (new_violation < np.inf)), lower | (equal & survives)
+        cost = np.lexsort((new, new_violation)).argsort()
+    bred_by = owners[challengers]
+    winners = (better | (survives & (bred_by == slots))).nonzero()[0]  # a tie is enough in the child's own slot
+    winners = winners[first_of_each(slots[winners], cost[winners])]
+    rewarded = np.zeros(holders.size, dtype=bool)
+    rewarded[bred_by[better]] = True
+    return holders.replaced(slots[winners], children.take(challengers[winners])), rewarded
+
+
+def _duels(state: State, children: Designs, owners: Indices, rule: Rule) -> Duels:
+    """Each child meets the holder of its own slot, and in a second duel the nearest settler and scout."""
+    layout, everyone = state.layout, np.arange(children.size)
+    held, bred = state.archive.scaled(state.population.objectives), state.archive.scaled(children.objectives)
+
+    def among(group: Group, fitness: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]) -> Duels:
+        challengers = group.member[owners].nonzero()[0]
+        slots = owners[challengers]
+        if rule.second_duel:
+            challengers = np.concatenate([challengers, everyone])
+            slots = np.concatenate([slots, group.slots[group.nearest(bred)]])
+        # Gathered by columns, over which NumPy reduces short rows far more quickly.
+        sides = held.T.take(slots, axis=1).T, bred.T.take(challengers, axis=1).T, layout.points.T.take(slots, axis=1).T
+        return Duels(challengers, slots, *map(np.asarray, fitness(*sides)))
+
+    duels = among(layout.settlers, rule.dominance_penalty)
+    if not len(layout.scouts.slots):
+        return duels
+    return Duels(*map(np.concatenate, zip(duels, among(layout.scouts, line_fitness), strict=True)))
