@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from deap_mohaea.engine.loop import run
+from deap_mohaea.engine.loop import evolve
 from deap_mohaea.engine.optimizer import MoHAEA
 from deap_mohaea.engine.stops import Stops
 
@@ -71,12 +71,13 @@ def eaMoHAEA(
         halloffame=halloffame,
     )
     try:
-        run(optimizer, stops, checkpoint, seed is not None, progress, verbose)
+        evolve(optimizer, stops, checkpoint, seed is not None, progress, verbose)
     except BaseException:
         if optimizer.gen >= 0:  # the caller's list keeps the last whole generation
             population[:] = optimizer.population
         raise
-    population[:] = optimizer._final_population()
+    run = optimizer._run
+    population[:] = run.show(run.seated(run.front())[0])
     return population, optimizer.logbook
 
 

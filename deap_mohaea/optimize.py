@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from deap_mohaea.arrays import Floats
 from deap_mohaea.engine import seeding
 from deap_mohaea.engine.checks import check_size, whole_number
-from deap_mohaea.engine.loop import run
+from deap_mohaea.engine.loop import evolve
 from deap_mohaea.engine.optimizer import MoHAEA
 from deap_mohaea.engine.stops import Stops
 from deap_mohaea.result import Result, result_of
@@ -122,11 +122,11 @@ def minimize(
             seed=run_seed,
         )
         try:
-            reason = run(optimizer, stops, checkpoint, seed is not None, progress)
+            reason = evolve(optimizer, stops, checkpoint, seed is not None, progress)
         except BaseException as error:
-            vars(error)["result"] = result_of(optimizer, "interrupted") if optimizer._n_objectives() else None
+            vars(error)["result"] = result_of(optimizer._run, "interrupted") if optimizer._run.n_objectives else None
             raise
-    return result_of(optimizer, reason)
+    return result_of(optimizer._run, reason)
 
 
 @contextmanager
@@ -157,9 +157,9 @@ def evaluating(
 def _rows_of(function: Function, designs: Floats) -> Any:
     """Call a vectorized function, which may also return its columns, as in ``return f1, f2``."""
     answer = function(designs)
-    if isinstance(answer, tuple) or (isinstance(answer, list) and len(answer) != len(designs)):
-        if all(np.shape(part)[:1] == (len(designs),) for part in answer):
-            return np.column_stack(answer)
+    by_columns = isinstance(answer, tuple) or (isinstance(answer, list) and len(answer) != len(designs))
+    if by_columns and all(np.shape(part)[:1] == (len(designs),) for part in answer):
+        return np.column_stack(answer)
     return answer
 
 

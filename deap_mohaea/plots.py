@@ -80,7 +80,8 @@ def _objectives(source: Any) -> Floats:
         valid = [one.fitness.values for one in source if one.fitness.valid and not getattr(one, "violation", 0)]
         values = np.array(valid, dtype=float).reshape(-1, len(weights))
         values = values[np.isfinite(values).all(axis=1)]
-        return values[nondominated(-values * weights)]
+        best: Floats = values[nondominated(-values * weights)]
+        return best
     values = np.asarray(source, dtype=float)
     if values.ndim != 2:
         raise ValueError(f"expected a Result, a DEAP population or a (k, m) array, but got shape {values.shape}")

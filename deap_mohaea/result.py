@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from deap_mohaea.arrays import Floats
-from deap_mohaea.engine.front import whole_archive
-from deap_mohaea.engine.optimizer import MoHAEA
+from deap_mohaea.engine.run import Run
 from deap_mohaea.files import as_cell, replacing
 from deap_mohaea.plots import plot_front
 from deap_mohaea.tools.penalty import AUGMENT
@@ -129,12 +128,10 @@ def write_front(
         file.write(text.getvalue().encode())
 
 
-def result_of(optimizer: MoHAEA, stop_reason: str) -> Result:
+def result_of(run: Run, stop_reason: str) -> Result:
     """Sum up a run on a matrix population."""
-    state, front = optimizer._told(), optimizer._front()
-    signs = np.broadcast_to(optimizer._signs(), front.objectives.shape[1])
-    archive = whole_archive(state, optimizer._rule, optimizer._known).members
-    archive = archive.take(np.lexsort((archive.objectives * signs).T[::-1]))
+    state, front, archive = run.told, run.front(), run.archive()
+    signs = np.broadcast_to(run.scorer.signs, front.objectives.shape[1])
     least = None
     if not front.size:
         x, f, violation = (part[state.population.violations.argmin()] for part in state.population)
@@ -144,10 +141,10 @@ def result_of(optimizer: MoHAEA, stop_reason: str) -> Result:
         F=front.objectives * signs,
         archive=Front(archive.genomes, archive.objectives * signs),
         least_violating=least,
-        logbook=optimizer.logbook,
-        nevals=optimizer.nevals,
-        failed=sum(optimizer.logbook.select("failed")),
-        seed=optimizer.seed,
+        logbook=run.journal.logbook,
+        nevals=run.journal.nevals,
+        failed=run.journal.failed,
+        seed=run.options.seed,
         stop_reason=stop_reason,
         maximize=tuple((signs < 0).tolist()),
     )

@@ -52,7 +52,7 @@ def checked_space(low: ArrayLike, up: ArrayLike, integrality: ArrayLike | None, 
     if known is None or not known.size:
         return Space(low, up, whole, np.empty((0, size)))
     if known.shape[1:] != (size,):
-        raise ValueError(f"x0 must have shape ({size},) or (k, {size}), not {np.shape(x0)}")
+        raise ValueError(f"x0 must have shape ({size},) or (k, {size}), not {known.shape}")
     known = np.where(whole, np.rint(known), known)
     check_within(known, low, up, "x0")
     return Space(low, up, whole, known)

@@ -10,7 +10,7 @@ from deap_mohaea.tools.dominance import nondominated
 from deap_mohaea.tools.geometry import farthest_points
 
 FRONT_POINTS = 5000
-CANDIDATES = 100_000  # from which DTLZ7's patches are thinned to an even sample
+CANDIDATES = 50_000  # from which DTLZ7's patches are thinned to an even sample
 
 
 def dtlz(number: int, n_objectives: int = 3, n_variables: int | None = None) -> Problem:
@@ -48,7 +48,7 @@ def _objectives(number: int, n_objectives: int, designs: Floats) -> Floats:
     terms = rest**0.1 if number == 6 else (rest - 0.5) ** 2
     if number in (1, 3):
         terms = 100 * (1 + terms - np.cos(20 * np.pi * (rest - 0.5)))
-    g = terms.sum(axis=-1, keepdims=True)
+    g: Floats = terms.sum(axis=-1, keepdims=True)
     if number == 1:
         return 0.5 * (1 + g) * _products(position, 1 - position)
     if number == 4:
@@ -86,7 +86,8 @@ def _front(number: int, n_objectives: int) -> Floats:
         line = _patches(np.linspace(0, 1, CANDIDATES)[:, None], 1.0)
         allowed = line[nondominated(line), 0]
         points = _patches(allowed[(cube(n_objectives - 1, CANDIDATES) * len(allowed)).astype(int)], 1.0)
-        return np.vstack([points[:1], points[farthest_points(points, FRONT_POINTS - 1, points[:1])]])
+        even: Floats = points[np.append(0, farthest_points(points, FRONT_POINTS - 1, points[:1]))]
+        return even
     if number == 1:  # the gaps between sorted uniform numbers are uniform on the simplex
         gaps = np.diff(np.sort(cube(n_objectives - 1, FRONT_POINTS)), prepend=0, append=1)
         return np.vstack([np.eye(n_objectives), gaps]) / 2

@@ -37,7 +37,7 @@ def follow_front(state: State, rule: Rule) -> State:
         return state
     archive, slots = merged(state.archive, state.population), state.layout.settlers.slots
     state = state._replace(archive=archive)
-    if archive.members.size < len(slots):
+    if not archive.members.size:
         return state
     front, current = archive.scaled(archive.members.objectives), archive.scaled(state.population.objectives)
     old = state.layout.points[slots]

@@ -44,10 +44,10 @@ class Saved(NamedTuple):
     journal: dict[str, Any]
 
 
-def write(path: Path, saved: Saved) -> None:
-    """Replace the file atomically."""
+def write(path: Path, saved: Saved, trial: bool = False) -> None:
+    """Replace the file atomically. A trial does all but that last step."""
     try:
-        with replacing(path) as file:
+        with replacing(path, trial) as file:
             _Pickler(file, protocol=4).dump({"kind": KIND, "format": FORMAT, **_plain(saved)})
     except (OSError, pickle.PicklingError, AttributeError, TypeError) as error:
         raise CheckpointError(f"cannot write the checkpoint {path}: {error}") from error

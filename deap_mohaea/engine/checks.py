@@ -12,11 +12,12 @@ MAX_OBJECTIVES = 100
 
 def whole_number(name: str, value: Any, least: int = 0, most: int | None = None) -> int:
     """Return ``value`` as an int if it is a whole number within limits; ``1e4`` is one."""
-    if isinstance(value, bool) or not isinstance(value, Real) or value % 1 != 0 or value < least:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or value % 1 != 0 or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    if most is not None and not value <= most:
+    if most is not None and value > most:
         raise ValueError(f"{name} is {value}, but the limit is {most:,}")
-    return int(value // 1)
+    return int(value)
 
 
 def one_of(name: str, value: Any, valid: Collection[str]) -> None:

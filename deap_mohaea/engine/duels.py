@@ -12,8 +12,6 @@ from deap_mohaea.engine.state import Designs, State
 from deap_mohaea.tools.geometry import first_of_each
 from deap_mohaea.tools.penalty import line_fitness
 
-FREE = 2
-
 
 class Duels(NamedTuple):
     """For each duel: the child, the slot that it challenges, and the fitness of the holder and of the child."""
@@ -33,16 +31,13 @@ def duel(state: State, children: Designs, owners: Indices, rule: Rule) -> tuple[
     challengers, slots, old, new = _duels(state, children, owners, rule)
     better, survives, cost = new < old, new <= old, new
     if np.count_nonzero(holders.violations) or np.count_nonzero(children.violations):
-        # The lower violation wins, and failures have the highest.
+        # The lower violation wins, and failures have the highest. Scouts heed only those, and so cross infeasible land.
         old_violation, new_violation = holders.violations[slots], children.violations[challengers]
-        if FREE:
-            heedless = np.zeros(holders.size, dtype=bool)
-            heedless[state.layout.scouts.slots[::FREE]] = True
-            for violation in (old_violation, new_violation):
-                violation[heedless[slots] & (violation < np.inf)] = 0
+        for violation in (old_violation, new_violation):
+            violation[state.layout.scouts.member[slots] & (violation < np.inf)] = 0
         lower, equal = new_violation < old_violation, new_violation == old_violation
         better, survives = lower | (equal & better & (new_violation < np.inf)), lower | (equal & survives)
-        cost = np.lexsort((new, new_violation)).argsort()
+        cost = np.lexsort((new, new_violation)).argsort().astype(float)
     bred_by = owners[challengers]
     winners = (better | (survives & (bred_by == slots))).nonzero()[0]  # a tie is enough in the child's own slot
     winners = winners[first_of_each(slots[winners], cost[winners])]
@@ -69,4 +64,4 @@ def _duels(state: State, children: Designs, owners: Indices, rule: Rule) -> Duel
     duels = among(layout.settlers, rule.dominance_penalty)
     if not len(layout.scouts.slots):
         return duels
-    return Duels(*map(np.concatenate, zip(duels, among(layout.scouts, line_fitness), strict=True)))
+    return Duels._make(map(np.concatenate, zip(duels, among(layout.scouts, line_fitness), strict=True)))

@@ -53,7 +53,8 @@ def answers(toolbox: Any, alias: str, candidates: Any, originals: Any, skip: boo
             if skip:
                 return None
             raise EvaluationError(
-                f"{alias} raised {error!r} on a batch of {len(candidates)} designs, the first being {describe(originals[0])}"
+                f"{alias} raised {error!r} on a batch of {len(candidates)} designs, "
+                f"the first being {describe(originals[0])}"
             ) from error
     if not hasattr(toolbox, alias):
         raise ValueError(f"the toolbox has no {alias!r}: call toolbox.register({alias!r}, your_function)")
@@ -113,14 +114,3 @@ def _flat(answer: Any) -> Floats:
     except (TypeError, ValueError):
         pass
     raise ValueError(f"an evaluation must give numbers or None, not {answer!r}")
-
-
-def split(table: Floats, n_constraints: int) -> tuple[Floats, Floats]:
-    """Return the objectives, and the total violation of the last columns. A failure makes both infinite."""
-    width = table.shape[1] - n_constraints
-    objectives = table[:, :width]
-    violations = np.maximum(table[:, width:], 0).sum(axis=1) if n_constraints else np.zeros(len(table))
-    if np.isfinite(table).all():
-        return objectives, violations
-    failed = ~np.isfinite(table).all(axis=1)
-    return np.where(failed[:, None], np.inf, objectives), np.where(failed, np.inf, violations)

@@ -66,4 +66,7 @@ def with_front(state: State, front: Designs) -> tuple[Designs, Indices]:
             claimed = first = np.arange(len(waiting))
         slots[waiting[first]] = free[claimed]
         waiting, free = np.delete(waiting, first), np.delete(free, claimed)
-    return population.replaced(slots, front), slots
+    # A scout or a failure left among the rest would pass for a good design in a DEAP program.
+    unfit = free[population.violations[free] > 0]
+    seats = np.concatenate([np.arange(front.size), np.arange(len(unfit)) % front.size])
+    return population.replaced(np.concatenate([slots, unfit]), front.take(seats)), slots

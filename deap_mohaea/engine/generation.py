@@ -4,7 +4,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from deap_mohaea.arrays import Indices, Rng
+from deap_mohaea.arrays import Indices, Mask, Rng
 from deap_mohaea.engine.aiming import follow_front
 from deap_mohaea.engine.archive import admit
 from deap_mohaea.engine.duels import duel
@@ -24,7 +24,7 @@ def generation(state: State, rule: Rule, breeder: Breeder, rng: Rng) -> Generati
     counts = rule.dominance_count(population.objectives, population.violations)  # 5
     delta = rng.random(population.size)  # 8
     operators = rule.choose_operators(rates, rng)  # 9
-    parents = select_parents(state, counts, breeder.n_mates, rule, rng)  # 10
+    parents = select_parents(state, counts, breeder.nearby[operators], breeder.n_mates, rule, rng)  # 10
     brood, children = yield breeder.breed(population.genomes, parents, operators, rule, rng)  # 11, and KNN of Best*
     if rule.aim:
         state = state._replace(archive=admit(state, children))
@@ -34,12 +34,13 @@ def generation(state: State, rule: Rule, breeder: Breeder, rng: Rng) -> Generati
     return follow_front(state, rule)
 
 
-def select_parents(state: State, counts: Indices, n_mates: int, rule: Rule, rng: Rng) -> Indices:
+def select_parents(state: State, counts: Indices, nearby: Mask, n_mates: int, rule: Rule, rng: Rng) -> Indices:
     """ParentSelection: column i holds the parents for slot i, of which each operator uses the first few."""
     neighbours, scouts = state.layout.neighbours, state.layout.scouts.slots
     parents = np.empty((1 + n_mates, len(counts)), dtype=np.intp)
     parents[0] = rule.select_base(counts, rng, neighbours) if rule.select_base else np.arange(len(counts))
     parents[0, scouts] = scouts  # dominated or not, a scout breeds from itself
     if n_mates:
-        parents[1:] = np.transpose(rule.select_mates(counts, n_mates, rng, neighbours if rule.local_mates else None))
+        mates = rule.select_mates(counts, n_mates, rng, neighbours if rule.local_mates else None, nearby)
+        parents[1:] = np.transpose(mates)
     return parents

@@ -38,6 +38,7 @@ class IndividualForm:
         for i, individual in enumerate(population):
             if not np.array_equal(getattr(getattr(individual, "fitness", None), "weights", ()), self.weights):
                 raise ValueError(f"population[{i}] has no fitness with the weights of population[0]")
+        self.kind = type(population[0]).__name__
         self._numeric = all(map(_is_vector, population))
         lengths = {len(individual) for individual in population} if self._numeric else set()
         self.size = lengths.pop() if len(lengths) == 1 else None
@@ -153,10 +154,10 @@ class IndividualForm:
                 vars(genome).update({name: value for name, value in vars(candidate).items() if name != "fitness"})
             genome.fitness.wvalues = tuple(row)
 
-    def show(self, designs: Designs, attributes: Callable[[], dict[str, Iterable[Any]]]) -> Any:
-        """Return copies of the designs as the user knows them, with the attributes that the engine holds."""
-        individuals = list(map(self._clone, designs.genomes))
-        for name, values in attributes().items():
+    def show(self, genomes: Genomes, attributes: Iterable[tuple[str, Iterable[Any]]]) -> Any:
+        """Return copies of the individuals, each with its value of the attributes that the engine holds."""
+        individuals = list(map(self._clone, genomes))
+        for name, values in attributes:
             for individual, value in zip(individuals, values, strict=True):
                 setattr(individual, name, value)
         return individuals

@@ -8,7 +8,7 @@ import numpy as np
 from deap_mohaea.arrays import Floats, Indices, Mask
 from deap_mohaea.tools.geometry import directions, nearest_neighbours, slot_finder
 
-NEIGHBOURS = 10
+NEIGHBOURS = 15
 
 
 class Group(NamedTuple):

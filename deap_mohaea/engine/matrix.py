@@ -15,6 +15,7 @@ class MatrixForm:
     """The genome layer for a ``(N, n)`` matrix. `IndividualForm` has the same methods."""
 
     weights: Floats | None = None
+    kind = "matrix"
     tries_at_once = 4  # a call costs far more than a row
 
     def __init__(self, toolbox: Any, population: Any) -> None:
@@ -103,6 +104,6 @@ class MatrixForm:
     def adopt(self, genomes: Floats, candidates: Any, values: Floats) -> None:
         """Give genomes their objective values. Rows hold none."""
 
-    def show(self, designs: Designs, attributes: Any) -> Any:
-        """Return copies of the designs as the user knows them."""
-        return designs.genomes.copy()
+    def show(self, genomes: Floats, attributes: Any) -> Any:
+        """Return copies of the genomes. Rows hold no attributes."""
+        return genomes.copy()

@@ -39,8 +39,8 @@ class Operator(NamedTuple):
 def unwrap(function: Callable[..., Any]) -> tuple[Callable[..., Any], dict[str, Any]]:
     """Return the function behind a toolbox alias, and the keywords that it was registered with."""
     keywords: dict[str, Any] = {}
-    while type(function) is partial and not function.args:
-        function, keywords = function.func, {**function.keywords, **keywords}
+    while isinstance(function, partial) and not function.args:
+        keywords, function = {**function.keywords, **keywords}, function.func
     return function, keywords
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from deap_mohaea import tools
-from deap_mohaea.arrays import Floats, Indices, Rng
+from deap_mohaea.arrays import Floats, Indices, Mask, Rng
 from deap_mohaea.engine.checks import one_of
 from deap_mohaea.engine.pool import unwrap
 from deap_mohaea.tools.rates import RATE_FLOOR
@@ -18,7 +18,7 @@ class Rule:
 
     dominance_count: Callable[[Floats, Floats], Indices] = tools.dominance_count
     choose_operators: Callable[[Floats, Rng], Indices] = tools.choose_operators
-    select_mates: Callable[[Indices, int, Rng, Indices | None], Indices] = tools.select_mates
+    select_mates: Callable[[Indices, int, Rng, Indices | None, Mask], Indices] = tools.select_mates
     select_base: Callable[[Indices, Rng, Indices], Indices] | None = None
     dominance_penalty: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]] = tools.dominance_penalty
     update_rates: Callable[..., Floats] = tools.update_rates

@@ -10,6 +10,8 @@ from deap_mohaea.engine.archive import empty_archive, merged
 from deap_mohaea.engine.layout import layout_of
 from deap_mohaea.engine.rules import Rule
 from deap_mohaea.engine.state import Designs, Start, State
+from deap_mohaea.engine.variation import Breeder
+from deap_mohaea.tools.bounds import check_within
 from deap_mohaea.tools.geometry import directions, farthest_points
 from deap_mohaea.tools.rates import normalize_rates
 
@@ -27,8 +29,12 @@ def first_state(start: Start, population: Designs, rule: Rule, rng: Rng) -> Stat
     return State(0, population, rates, layout_of(points, _scouts(points, rule.scouts)), archive)
 
 
-def check_brought(start: Start) -> None:
-    """Refuse rates and reference points that cannot be used."""
+def checked_start(breeder: Breeder, constrained: bool) -> Start:
+    """Refuse a population that cannot be used. Just the rows that need an evaluation keep a NaN violation."""
+    start = breeder.form.start([operator.name for operator in breeder.pool])
+    genomes, objectives, violations = start.designs
+    for bounds in filter(None, (operator.bounds for operator in breeder.pool)):
+        check_within(breeder.form.as_matrix(genomes), *bounds, "population")
     faults = {
         "rates must be finite, not negative and not all zero": (
             ((start.rates < 0) | np.isinf(start.rates)).any(axis=1) | (start.rates == 0).all(axis=1)
@@ -38,6 +44,11 @@ def check_brought(start: Start) -> None:
     for cause, wrong in faults.items():
         if wrong.any():
             raise ValueError(f"population[{wrong.argmax()}].{cause}")
+    if not constrained:
+        violations[~np.isnan(objectives).all(axis=1)] = 0
+    failed = np.isinf(objectives).any(axis=1)
+    objectives[failed], violations[failed] = np.inf, np.inf
+    return start
 
 
 def _first_rates(brought: Floats, rng: Rng) -> Floats:
@@ -47,7 +58,7 @@ def _first_rates(brought: Floats, rng: Rng) -> Floats:
 
 def _first_points(brought: Floats, lattice: Floats) -> Floats:
     """Keep each brought point once. Newcomers and migrants whose point is taken fill the widest gaps."""
-    have = (~np.isnan(brought).any(axis=1)).nonzero()[0]
+    have = np.flatnonzero(~np.isnan(brought).any(axis=1))
     if not brought.size or not len(have):
         return lattice
     kept = have[np.unique(brought[have], axis=0, return_index=True)[1]]

@@ -39,6 +39,8 @@ class Stops:
 
     def met(self, gen: int, seconds: float, progress: dict[str, Any]) -> str | None:
         """Name the stop that is met after a generation, if any. The budget is checked before one."""
+        if gen < 0:
+            return None
         if self.ngen is not None and gen >= self.ngen:
             return "ngen"
         if self.patience is not None and gen - progress.get("gen", gen) >= self.patience:

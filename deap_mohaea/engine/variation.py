@@ -1,7 +1,5 @@
 """ApplyOperator: make a generation's offspring."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from deap_mohaea.arrays import Genomes, Indices, Rng
@@ -14,18 +12,16 @@ from deap_mohaea.engine.state import Brood
 Form = IndividualForm | MatrixForm
 
 
-class Breeder(NamedTuple):
+class Breeder:
     """A pool of operators, and the genome layer that applies them."""
 
-    form: Form
-    pool: list[Operator]
-
-    @property
-    def n_mates(self) -> int:
-        return max(operator.parents for operator in self.pool) - 1
+    def __init__(self, form: Form, pool: list[Operator]) -> None:
+        self.form, self.pool = form, pool
+        self.n_mates = max(operator.parents for operator in pool) - 1
+        self.nearby = np.array([getattr(operator.function, "nearby", True) for operator in pool], dtype=bool)
 
     def breed(self, genomes: Genomes, parents: Indices, operators: Indices, rule: Rule, rng: Rng) -> Brood:
-        """Give each slot the child, of its operator and its column of ``parents``, that is nearest to the first parent."""
+        """Apply each slot's operator to its column of ``parents``, and keep the child nearest to the first parent."""
         parts, owned = [], []
         for index, operator in enumerate(self.pool):
             slots = (operators == index).nonzero()[0]

@@ -50,7 +50,7 @@ def _grid(
         panel(axes, case, algorithm)
         axes.set_title(plain_text(" ".join(case.case.name.split())[:36]))
         axes.tick_params(labelsize=8)
-        legend.update({line.get_label(): line for line in axes.lines if not solid})
+        legend.update({str(line.get_label()): line for line in axes.lines if not solid})
     figure.suptitle(algorithm or "Median IGD", fontweight="bold")
     if legend:
         figure.legend(legend.values(), legend, loc="outside lower center", ncols=max(2 * columns, 3), frameon=False)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 import re
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NamedTuple
 
@@ -74,10 +75,10 @@ class Plan(NamedTuple):
 
 
 def make_plan(
-    sources: list[str], algorithms: list[str], runs: int, pop_size: int | None, max_evals: int | None
+    sources: list[str], algorithms: Sequence[str], runs: int, pop_size: int | None, max_evals: int | None
 ) -> tuple[Plan, dict[str, Floats]]:
     """Check everything before any run. Return the plan, and the true fronts by their case's key."""
-    cases, fronts = [], {}
+    cases, fronts = list[Case](), {}
     for source in dict.fromkeys(map(absolute, sources)):
         try:
             case, front = _case(source, pop_size, max_evals)

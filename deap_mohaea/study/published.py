@@ -42,5 +42,6 @@ def lattice_front(case: Case, front: Floats) -> Floats | None:
         return directions(lines)
     if case.source in ("zdt1", "zdt2", "zdt4"):
         sums = front.sum(axis=1)
-        return lines * np.interp(lines[:, :1], front[:, 0] / sums, sums)
+        met: Floats = lines * np.interp(lines[:, :1], front[:, 0] / sums, sums)
+        return met
     return None

@@ -55,7 +55,8 @@ def write_report(plan: Plan, store: Store) -> int:
         path.unlink()
     figures = draw_figures(store.folder / "figures", cases, plan.algorithms)
     sections = [
-        f"# Study\n\nThe study is {'NOT whole' if missing else 'whole'}: {len(tasks) - len(missing)} of {len(tasks)} runs.",
+        "# Study",
+        f"The study is {'NOT whole' if missing else 'whole'}: {len(tasks) - len(missing)} of {len(tasks)} runs.",
         *_gaps(plan, store, missing),
         *_tables(plan, cases),
         *_pictures(figures),
@@ -136,7 +137,8 @@ def _gaps(plan: Plan, store: Store, missing: list[Task]) -> Iterable[str]:
         yield from ("## Left out", _markdown(["problem", "algorithm", "reason"], left_out))
     failures = [(task, text) for task in missing if (text := store.failure(task))]
     if missing:
-        yield f"## Missing runs\n\nMissing: {len(missing)}, of which {len(failures)} failed; `failures/` has each traceback."
+        yield "## Missing runs"
+        yield f"Missing: {len(missing)}, of which {len(failures)} failed; `failures/` has each traceback."
         yield "The command under Settings runs them again."
     for task, text in failures[:SHOWN_FAILURES]:
         yield from (f"### {escaped(str(task))}", _code(text))

@@ -3,8 +3,7 @@
 import random
 import traceback
 import warnings
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from deap import base
@@ -12,8 +11,8 @@ from deap import base
 from deap_mohaea.arrays import Floats
 from deap_mohaea.benchmarks import Problem
 from deap_mohaea.engine import seeding
-from deap_mohaea.engine.evaluation import answers, as_table, split
 from deap_mohaea.engine.optimizer import MoHAEA
+from deap_mohaea.engine.scoring import Scorer
 from deap_mohaea.engine.state import Designs
 from deap_mohaea.optimize import evaluating, minimize
 from deap_mohaea.space import checked_space
@@ -43,9 +42,12 @@ class History:
     def __init__(self, max_evals: int) -> None:
         self.max_evals, self.shares, self.rows = max_evals, SNAPSHOTS.tolist(), list[Floats]()
 
-    def note(self, nevals: int, front: Callable[[], Floats]) -> None:
-        while self.shares and nevals >= self.shares[0] * self.max_evals:
-            self.rows.append(np.insert(front(), 0, self.shares.pop(0), axis=1))
+    def due(self, nevals: int) -> bool:
+        return bool(self.shares) and nevals >= self.shares[0] * self.max_evals
+
+    def note(self, nevals: int, front: Floats) -> None:
+        while self.due(nevals):
+            self.rows.append(np.insert(front, 0, self.shares.pop(0), axis=1))
 
     def table(self, width: int) -> Floats:
         return np.vstack([np.empty((0, width + 1)), *(rows for rows in self.rows if len(rows))])
@@ -75,7 +77,8 @@ def _mohaea(problem: Problem, task: Task) -> Run:
     (variant, pool), history = VARIANTS[task.algorithm], History(task.case.max_evals)
 
     def note(optimizer: MoHAEA) -> None:
-        history.note(optimizer.nevals, lambda: optimizer.front_objectives)
+        if history.due(optimizer.nevals):
+            history.note(optimizer.nevals, optimizer.front_objectives)
 
     result = minimize(
         problem.function,
@@ -100,35 +103,19 @@ def _mohaea(problem: Problem, task: Task) -> Run:
 
 
 def _baseline(problem: Problem, task: Task) -> Run:
-    space, signs = (
-        checked_space(problem.low, problem.up, problem.integrality, None),
-        np.where(task.case.maximize, -1, 1),
-    )
-    toolbox, history = base.Toolbox(), History(task.case.max_evals)
-    widths: dict[str, Any] = {}
-
-    def table(alias: str, genomes: Floats) -> Floats:
-        values = as_table(
-            answers(toolbox, alias, genomes.copy(), genomes, False), len(genomes), widths.get(alias), alias
-        )
-        if not widths.setdefault(alias, values.shape[1]):
-            raise StudyError("every evaluation of the first population failed")
-        return values
-
-    def evaluate(genomes: Floats) -> tuple[Floats, Floats]:
-        values, extra = table("evaluate", genomes), problem.n_constraints
-        if problem.constraints:
-            values, extra = np.hstack([values, table("constraints", genomes)]), extra + widths["constraints"]
-        objectives, violations = split(values, extra)
-        objectives = objectives * signs
-        objectives[violations == np.inf] = np.inf
-        return objectives, violations
-
+    case, toolbox, history = task.case, base.Toolbox(), History(task.case.max_evals)
+    space = checked_space(problem.low, problem.up, problem.integrality, None)
     with evaluating(toolbox, problem.function, problem.constraints, problem.vectorized, workers=1):
-        search = Search(space, evaluate, task.case.max_evals, seeding.generator(task.seed, 0, seeding.SAMPLE))
-        first = population = search.scored(space.sample(task.case.pop_size, search.rng, stratified=False))
-        for population in BASELINES[task.algorithm](search, first):
-            history.note(search.nevals, lambda population=population: _front(population).objectives * signs)  # type: ignore[misc]
+        scorer = Scorer(toolbox, np.copy, case.maximize, problem.n_constraints)
+        search = Search(space, scorer, case.max_evals, seeding.generator(task.seed, 0, seeding.SAMPLE))
+        population = search.scored(space.sample(case.pop_size, search.rng, stratified=False))
+        if np.isinf(population.violations).all():
+            raise StudyError("every evaluation of the first population failed")
+        steps, signs = BASELINES[task.algorithm](search, population), scorer.signs
+        with np.errstate(invalid="ignore"):  # failures are infinite
+            for population in steps:
+                if history.due(search.nevals):
+                    history.note(search.nevals, _front(population).objectives * signs)
     front = _front(population)
     return Run(
         front.genomes,

@@ -17,8 +17,11 @@ Kernel = Callable[..., tuple[Floats, ...]]
 _KERNELS: list[tuple[Callable[..., Any], Kernel]] = []
 
 
-def on_matrices(parents: int) -> Callable[[Kernel], Callable[..., tuple[Any, ...]]]:
-    """Make a DEAP operator of a kernel, which takes one matrix per parent and may overwrite them."""
+def on_matrices(parents: int, nearby: bool = False) -> Callable[[Kernel], Callable[..., tuple[Any, ...]]]:
+    """Make a DEAP operator of a kernel, which takes one matrix per parent and may overwrite them.
+
+    ``nearby`` asks for mates from neighbouring slots.
+    """
 
     def decorate(kernel: Kernel) -> Callable[..., tuple[Any, ...]]:
         @functools.wraps(kernel)
@@ -29,7 +32,7 @@ def on_matrices(parents: int) -> Callable[[Kernel], Callable[..., tuple[Any, ...
             offspring = kernel(*matrices, low=low, up=up, rng=rng, **options)
             return tuple(map(overwrite, individuals, offspring))
 
-        vars(operator)["parents"] = parents
+        vars(operator).update(parents=parents, nearby=nearby)
         _KERNELS.append((operator, kernel))
         return operator
 

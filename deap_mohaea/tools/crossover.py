@@ -41,7 +41,7 @@ def cxUniformUniform(first: Floats, second: Floats, *, low: Floats, up: Floats, 
     return both[: len(first)], both[len(first) :]
 
 
-@on_matrices(parents=3)
+@on_matrices(parents=3, nearby=True)  # neighbours differ along the curve of the best designs
 def cxDifferential(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
     """Move all genes along the difference of two mates, by a factor between 0.2 and 0.9.
 

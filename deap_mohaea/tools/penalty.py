@@ -12,7 +12,6 @@ Distance = Callable[[Floats, Floats], Floats]
 WEIGHT_FLOOR = 0.001  # keeps lines on the edge of the lattice finite
 AUGMENT = 0.001  # a share of the objectives' sum, so that a gain in any one of them counts
 THETA = 5.0  # the usual penalty of boundary intersection
-PULL = 0.3  # holds an individual to its own point where the front is flat or steep
 
 
 def cosine_distance(objectives: Floats, points: Floats) -> Floats:
@@ -30,9 +29,6 @@ def front_distance(objectives: Floats, points: Floats) -> Floats:
     """
     excess = objectives / np.maximum(points, WEIGHT_FLOOR) if on_simplex(points) else objectives - points
     distance: Floats = excess.max(axis=1) + AUGMENT * objectives.sum(axis=1)
-    if PULL and not on_simplex(points):
-        aside = excess - excess.sum(axis=1, keepdims=True) / points.shape[1]
-        distance += PULL * np.sqrt((aside * aside).sum(axis=1))
     return distance
 
 

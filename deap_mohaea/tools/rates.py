@@ -10,7 +10,8 @@ FLOOR_SHARE = 0.3  # in a large pool, all floors together take no more than this
 
 def normalize_rates(rates: Floats) -> Floats:
     """NormalizeRates: scale each row of ``(N, k)`` rates to sum to 1."""
-    return rates / rates.sum(axis=1, keepdims=True)
+    normalized: Floats = rates / rates.sum(axis=1, keepdims=True)
+    return normalized
 
 
 def choose_operators(rates: Floats, rng: Rng) -> Indices:
@@ -34,4 +35,5 @@ def update_rates(rates: Floats, operators: Indices, rewarded: Mask, delta: Float
     if not floor:
         return rates
     floor = min(floor, FLOOR_SHARE / rates.shape[1])
-    return floor + normalize_rates(np.maximum(rates - floor, 0)) * (1 - floor * rates.shape[1])
+    free: float = 1 - floor * rates.shape[1]
+    return floor + free * normalize_rates(np.maximum(rates - floor, 0))

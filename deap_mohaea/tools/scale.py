@@ -8,8 +8,8 @@ from deap_mohaea.tools.dominance import nondominated
 TRADE_OFF = 0.001  # a gain below this share of the loss in the other objectives is no trade-off
 NARROW = 0.001  # a front narrower than this share of the population's range gives no scale
 ROUNDING = 1e-9  # nor does a population narrower than this share of its children's range
-PENALTY = 1e6  # no smaller value is taken for a penalty
-JUMP, ORDINARY = 1e4, 1e2
+LARGE, ABSURD = 1e6, 1e20  # what people return for a bad design
+JUMP, ORDINARY = 1e4, 1e2  # factors between values that are, and are not, worlds apart
 
 
 def span_of(front: Floats, population: Floats, seen: Floats) -> Floats:
@@ -44,17 +44,21 @@ def trade_offs(front: Floats) -> Mask:
 def penalty_ceiling(objectives: Floats, usable: Mask) -> Floats:
     """Return for each objective the value above which there are only penalties, such as 1e30 for a bad design.
 
-    Penalties are huge, and a long jump above most distinct values, which are of one order of size.
+    Penalties are a long jump above most distinct values, which are of one order of size. They are
+    also large and alike, or else absurdly large.
     """
     ceiling = np.full(objectives.shape[1], np.inf)
-    for k in (objectives.max(axis=0) >= PENALTY).nonzero()[0]:
+    for k in (objectives.max(axis=0) >= LARGE).nonzero()[0]:
         values = np.unique(objectives[usable, k])
         above, middle = values - values[0], (len(values) - 1) // 2
-        last = above.searchsorted(ORDINARY * above[middle], side="right") - 1
-        if middle and last + 1 < len(values) and above[middle] < ORDINARY * above[(middle + 1) // 2]:
-            jumps = (above[last + 1 :] / JUMP > above[last:-1]) & (values[last + 1 :] >= PENALTY)
-            if jumps.any():
-                ceiling[k] = values[last + jumps.argmax()]
+        if not 0 < above[middle] < ORDINARY * above[(middle + 1) // 2]:
+            continue
+        lower, upper = above[middle:-1], values[middle + 1 :]
+        jump = upper - values[0]
+        alike = (values[-1] - upper < jump / JUMP) & (upper >= LARGE)
+        starts = (jump / JUMP > lower) & (alike | (upper >= ABSURD))
+        if starts.any():
+            ceiling[k] = values[middle + starts.argmax()]
     return ceiling
 
 

@@ -97,7 +97,7 @@ def _normals(places: Floats) -> Floats:
     scatter = around.transpose(0, 2, 1) @ around
     # One step of inverse iteration from (1, ..., 1), which also settles fronts that are curves.
     scatter += (FLAT * np.trace(scatter, axis1=1, axis2=2) + 1e-30)[:, None, None] * np.eye(width)
-    return directions(np.linalg.solve(scatter, np.ones((len(places), width, 1)))[..., 0])
+    return directions(np.linalg.solve(scatter, np.ones((len(places), width, 1)))[..., 0].astype(np.float64))
 
 
 def _greedy_by_rays(front: Floats, count: int) -> Indices:

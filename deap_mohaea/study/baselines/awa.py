@@ -65,7 +65,7 @@ def _sparsity(points: Floats, others: Floats | None = None) -> Floats:
 
 
 def _sparsest(designs: Designs, size: int) -> Designs:
-    """Keep the sparsest non-dominated points. Each round drops only those that are the most crowded of their vicinity."""
+    """Keep the sparsest non-dominated points. A round drops only those that are the most crowded nearby."""
     designs = designs.where(nondominated(designs.objectives))
     while (excess := designs.size - size) > 0:
         places = _sparsity(designs.objectives).argsort().argsort()
@@ -86,7 +86,7 @@ def _adjust(subproblems: Subproblems, elite: Designs, extremes: Indices) -> Indi
         kept[sparsity.argmin()] = False
     moved = (~kept).nonzero()[0]
     for slot in moved:
-        newcomer = elite.take(_sparsity(elite.objectives, population.objectives[kept]).argmax(keepdims=True))
+        newcomer = elite.take(_sparsity(elite.objectives, population.objectives[kept]).argmax(axis=0, keepdims=True))
         population, kept[slot] = population.replaced(np.array([slot]), newcomer), True
         weights[slot] = towards(newcomer.objectives - subproblems.ideal)[0]
     subproblems.population = population

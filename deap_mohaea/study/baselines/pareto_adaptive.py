@@ -37,7 +37,7 @@ def moead_pa(search: Search, population: Designs) -> Iterator[Designs]:
                 unit = (front.objectives - front.objectives.min(axis=0)) / span
                 front, power = front.take(thin(unit, CAPACITY * size)), round(fitted_power(unit), 1)
                 if power != fitted:
-                    _reweigh(subproblems, towards(_surface_points(width, size, power)), front)
+                    _reweigh(subproblems, towards(surface_points(width, size, power)), front)
                     fitted = power
             archive = [front]
         yield subproblems.population
@@ -57,7 +57,8 @@ def fitted_power(unit: Floats) -> float:
 
 
 @cache
-def _surface_points(width: int, count: int, power: float) -> Floats:
+def surface_points(width: int, count: int, power: float) -> Floats:
+    """Return points on the surface sum(f ** p) = 1 that dominate a large volume."""
     lines = reference_points(width, CANDIDATES * count)
     surface = lines ** (1 / power) if power < 1 else lines / np.linalg.norm(lines, power, axis=1, keepdims=True)
     chosen: Floats = surface[np.resize(select_hypervolume(surface, count), count)]

@@ -1,10 +1,10 @@
 """What the baselines share: the operators, the evaluations and their count."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from inspect import unwrap
 
 from deap_mohaea.arrays import Floats, Rng
+from deap_mohaea.engine.scoring import Scorer
 from deap_mohaea.engine.state import Designs
 from deap_mohaea.space import Space
 from deap_mohaea.tools.crossover import cxSimulatedBinary
@@ -15,13 +15,14 @@ _cross, _mutate, _round = map(unwrap, (cxSimulatedBinary, mutPolynomial, round_g
 
 @dataclass
 class Search:
-    """One run of a baseline. ``evaluate`` gives minimised objectives and total violations."""
+    """One run of a baseline."""
 
     space: Space
-    evaluate: Callable[[Floats], tuple[Floats, Floats]]
+    scorer: Scorer
     max_evals: int
     rng: Rng
     nevals: int = 0
+    n_objectives: int | None = None
 
     @property
     def left(self) -> int:
@@ -30,7 +31,9 @@ class Search:
     def scored(self, genomes: Floats) -> Designs:
         """Evaluate genomes, and count them."""
         self.nevals += len(genomes)
-        return Designs(genomes, *self.evaluate(genomes))
+        designs = self.scorer.score(genomes, self.scorer.evaluate(genomes.copy(), genomes), self.n_objectives)
+        self.n_objectives = designs.objectives.shape[1]
+        return designs
 
     def offspring(self, first: Floats, second: Floats) -> tuple[Floats, ...]:
         """SBX with index 20, always."""
