@@ -12,7 +12,7 @@ from deap_mohaea.tools.spread import MANY
 
 FIRST_AIM = 20  # before this generation the archive says little about the front
 FIRST_AIM_MANY = 60
-GROWTH = 4  # the next aim comes when the generation count has grown by one part in this many
+GROWTH = 3  # the next aim comes when the generation count has grown by one part in this many
 
 
 def due(gen: int, n_objectives: int) -> bool:

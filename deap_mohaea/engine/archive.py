@@ -5,10 +5,13 @@ import numpy as np
 from deap_mohaea.engine.state import Archive, Designs, State, join
 from deap_mohaea.tools.dominance import nondominated
 from deap_mohaea.tools.geometry import thin
-from deap_mohaea.tools.scale import penalty_ceiling, span_of, trade_offs
+from deap_mohaea.tools.scale import penalised, span_of, trade_offs
+from deap_mohaea.tools.spread import MANY
 
-CAPACITY = 24  # members per slot: enough to place N points on the front to within a percent
-LARGE = 30_000  # members beyond which two per slot must do, to bound memory and time
+# Members per slot, and the total beyond which two per slot must do.
+CAPACITY = 24, 30_000  # enough to place N points on the front to within a percent
+CAPACITY_MANY = 12, 2_000  # with many objectives, sorting takes quadratic time
+SAMPLED = 300  # so of more children than this, up to three in four are passed over
 
 
 def empty_archive(population: Designs) -> Archive:
@@ -19,6 +22,10 @@ def empty_archive(population: Designs) -> Archive:
 
 def admit(state: State, children: Designs) -> Archive:
     """Queue the children, and sort them in once they are numerous enough to be worth it."""
+    if (
+        children.objectives.shape[1] >= MANY and children.size > SAMPLED
+    ):  # the winners still come in with the population
+        children = children.take(np.arange(0, children.size, min(children.size // SAMPLED + 1, 4)))
     archive = state.archive._replace(newcomers=(*state.archive.newcomers, children))
     if len(archive.newcomers) * children.size < archive.members.size:
         return archive
@@ -32,20 +39,22 @@ def merged(archive: Archive, population: Designs) -> Archive:
     usable = pool.violations < np.inf
     if not usable.any():
         return archive._replace(newcomers=())
-    ordinary = usable & (objectives <= penalty_ceiling(objectives, usable)).all(axis=1)
+    ordinary = usable & ~penalised(objectives, usable)
     ordinary = ordinary if ordinary.any() else usable
-    seen, held = objectives[ordinary], objectives[: population.size][ordinary[: population.size]]
+    seen = objectives if ordinary.all() else objectives[ordinary]
+    held = seen[: np.count_nonzero(ordinary[: population.size])]
 
-    rows = (ordinary & (pool.violations == 0)).nonzero()[0]
-    if not len(rows):
-        rows = (pool.violations == 0).nonzero()[0]
+    feasible = pool.violations == 0
+    rows = np.flatnonzero(feasible & ordinary if (feasible & ordinary).any() else feasible)
     if not len(rows):
         return Archive(archive.members, (), seen.min(axis=0), span_of(seen, held, seen))
-    rows = rows[nondominated(pool.objectives.take(rows, axis=0))]
+    many = objectives.shape[1] >= MANY
+    if not many:  # with many objectives this removes few points, at a high cost, and the next step does it too
+        rows = rows[nondominated(pool.objectives.take(rows, axis=0))]
     rows = rows[trade_offs(pool.objectives.take(rows, axis=0))]
     front = np.asfortranarray(pool.objectives.take(rows, axis=0))
     ideal, span = front.min(axis=0), span_of(front, held, seen)
-    capacity = min(CAPACITY * population.size, max(LARGE, 2 * population.size))
-    if len(rows) > capacity:
+    per_slot, most = CAPACITY_MANY if many else CAPACITY
+    if len(rows) > (capacity := min(per_slot * population.size, max(most, 2 * population.size))):
         rows = rows[thin((front - ideal) / span, 2 * capacity // 3)]
     return Archive(pool.take(rows), (), ideal, span)

@@ -81,7 +81,7 @@ def as_table(values: Iterable[Any] | None, count: int, width: int | None, what: 
         raise ValueError(f"expected one answer for each of {count} candidates, but got {len(rows)}")
     try:
         table = np.array(rows)
-        if count and table.dtype.kind in "biuf" and np.isfinite(table).any():
+        if count and table.dtype.kind in "biuf" and np.count_nonzero(np.isfinite(table)):
             table = table.reshape(count, -1).astype(float, copy=False)
             if width in (None, table.shape[1]):
                 return table

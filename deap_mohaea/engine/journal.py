@@ -26,7 +26,12 @@ class Journal:
         if self.stats and isinstance(self.stats, tools.MultiStatistics) and not statistics:
             statistics = {name: {} for name in self.stats.fields}  # chapters must keep in step
         means = dict(zip(self.names, (rates.sum(axis=0) / len(rates)).tolist(), strict=True))
-        self.logbook.record(**{**statistics, "gen": gen, "nevals": nevals, "failed": failed, "rates": means})
+        counts = {"gen": gen, "nevals": nevals, "failed": failed}
+        if statistics:
+            self.logbook.record(**{**statistics, **counts, "rates": means})
+        else:  # the same, several times as fast
+            self.logbook.append(counts)
+            self.logbook.chapters["rates"].append(means | counts)
         self.nevals, self.failed = self.nevals + nevals, self.failed + failed
 
     def admit(self, individuals: Any) -> None:

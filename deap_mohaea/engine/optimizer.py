@@ -44,6 +44,7 @@ class MoHAEA:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from deap import base
     >>> from deap_mohaea import tools
     >>> toolbox = base.Toolbox()

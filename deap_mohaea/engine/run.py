@@ -191,8 +191,10 @@ class Run:
         if journal.halloffame is not None:
             born, slots = (children, owners) if state.gen else (state.population, np.arange(state.population.size))
             journal.admit(self.show(born.feasible(), slots[born.violations == 0]))
-        alive = np.isfinite(state.population.violations)
-        shown = self.show(state.population.where(alive), alive.nonzero()[0]) if journal.stats else None
+        shown = None
+        if journal.stats:
+            alive = np.isfinite(state.population.violations).nonzero()[0]
+            shown = self.show(state.population.take(alive), alive)
         earlier_failures = journal.failed
         journal.record(state.gen, children.size, int(np.count_nonzero(failed)), state.rates, shown)
         if journal.failed and not earlier_failures:

@@ -57,7 +57,7 @@ class Scorer:
             table = np.hstack([table, self.constraints(genomes)])
         if table.shape[1] > width:
             violations = np.maximum(table[:, width:], 0).sum(axis=1)
-        if not np.isfinite(table).all():
+        if np.count_nonzero(np.isfinite(table)) < table.size:
             failed = ~np.isfinite(table).all(axis=1)
             objectives[failed], violations[failed] = np.inf, np.inf
         return Designs(genomes, objectives, violations)

@@ -32,10 +32,10 @@ class Breeder:
         children, owners = self.form.repair(np.concatenate(parts)), np.concatenate(owned)
         fertile = np.ones(len(genomes), dtype=bool)
         if rule.retries:
-            bases = parents[0].take(owners)
-            idle = self.form.same(children, genomes.take(bases, axis=0)).nonzero()[0]
-            fertile[owners[idle]] = False
-            self._retry(children, idle, genomes, parents.take(owners, axis=1), rule.retries, rng)
+            families = parents.take(owners, axis=1)
+            idle = self.form.same(children, genomes.take(families[0], axis=0)).nonzero()[0]
+            fertile[owners[idle]] = False  # so the operator is punished, whatever the new child does
+            self._retry(children, idle, genomes, families, rule.retries, rng)
         return Brood(children, owners, operators, fertile)
 
     def _retry(
@@ -43,15 +43,16 @@ class Breeder:
     ) -> None:
         """Replace children that equal their parent. Mutations do it, since the cause is often an equal mate."""
         mutations = [operator for operator in self.pool if operator.parents == 1] or self.pool
-        for _ in range(0, retries, self.form.tries_at_once):
+        tries = self.form.tries_at_once
+        for _ in range(0, retries, tries):
             if not len(idle):
                 return
-            rows = idle.repeat(self.form.tries_at_once)
+            rows = idle.repeat(tries)
             families, operator = parents.take(rows, axis=1), mutations[int(rng.random() * len(mutations))]
             fresh = self.form.repair(self._apply(operator, genomes, families, rng, False)[0])
-            new = ~self.form.same(fresh, genomes.take(families[0], axis=0)).reshape(len(idle), -1)
-            children[idle] = fresh[np.arange(0, new.size, new.shape[1]) + new.argmax(axis=1)]
-            idle = idle[~new.any(axis=1)]
+            same = self.form.same(fresh, genomes.take(families[0], axis=0))
+            first_new = np.arange(0, len(rows), tries) + same.reshape(-1, tries).argmin(axis=1)
+            children[idle], idle = fresh[first_new], idle[same[first_new]]
 
     def _apply(
         self, operator: Operator, genomes: Genomes, parents: Indices, rng: Rng, keep_all: bool

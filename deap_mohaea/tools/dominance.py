@@ -23,7 +23,7 @@ def dominance_count(objectives: Floats, violations: Floats | None = None) -> Ind
     >>> dominance_count(np.array([[0.0, 2.0], [1.0, 1.0], [2.0, 2.0]])).tolist()
     [0, 0, 2]
     """
-    if violations is None or not violations.any():
+    if violations is None or not np.count_nonzero(violations):
         return _count(objectives)
     order = violations.argsort(kind="stable")
     levels, starts, sizes = np.unique(violations[order], return_index=True, return_counts=True)
@@ -50,14 +50,17 @@ def _count(objectives: Floats) -> Indices:
     if objectives.shape[1] == 1:
         return np.sort(objectives[:, 0]).searchsorted(objectives[:, 0])
     if len(objectives) <= SMALL:
-        table = no_worse(objectives, objectives)
-        return np.asarray((table > table.T).view(np.uint8).sum(axis=1, dtype=np.uint8), dtype=np.intp)
+        pairs = no_worse(objectives, objectives)
+        return np.asarray((pairs.T > pairs).view(np.uint8).sum(axis=0, dtype=np.uint8), dtype=np.intp)
     counts = np.zeros(len(objectives), dtype=np.intp)
     dominated = (~nondominated(objectives, keep_equal=True)).nonzero()[0]  # few, after the first generations
-    step = BLOCK // len(objectives) + 1
+    step, table = BLOCK // len(objectives) + 1, objectives
+    if len(dominated) > step:  # ranks order the values just as well, and small integers compare faster
+        ranks = [np.unique(column, return_inverse=True)[1] for column in objectives.T]
+        table = np.array(ranks, dtype=np.min_scalar_type(len(objectives))).T
     for start in range(0, len(dominated), step):
         rows = dominated[start : start + step]
-        counts[rows] = no_worse(objectives[rows], objectives).view(np.uint8).sum(axis=1, dtype=np.uint32)
+        counts[rows] = list(map(np.count_nonzero, no_worse(table[rows], table)))  # quicker than a sum along rows
     if len(dominated):  # a row is nowhere worse than its equals, itself included, yet they do not dominate it
         counts[dominated] -= _equals(objectives[dominated])
     return counts

@@ -53,9 +53,9 @@ def slot_finder(points: Floats) -> Callable[[Floats], Indices]:
     """Return a function that gives for scaled objectives the reference point whose line they lie nearest to."""
     if not len(points) or on_simplex(points):
         along = finder(directions(points))
-        return (
-            along if len(points) <= TREE_POINTS else lambda scaled: along(directions(scaled))
-        )  # a tree likes near queries
+        if len(points) <= TREE_POINTS:  # the nearest unit vector does not depend on the query's length
+            return along
+        return lambda scaled: along(directions(scaled))
     across = np.eye(points.shape[1]) - 1 / points.shape[1]  # projects along (1, ..., 1)
     find = finder(points @ across)
     return lambda scaled: find(scaled @ across)
@@ -119,6 +119,6 @@ def first_of_each(groups: Indices, cost: Floats) -> Indices:
     """Return the position of the lowest cost in each group."""
     order = np.lexsort((cost, groups))
     ordered = groups[order]
-    starts: Mask = np.ones(len(order), dtype=bool)
-    starts[1:] = ordered[1:] != ordered[:-1]
+    starts: Mask = np.empty(len(order), dtype=bool)
+    starts[:1], starts[1:] = True, ordered[1:] != ordered[:-1]
     return order[starts]

@@ -16,11 +16,9 @@ SIGMAS = 0.015, 0.3  # as shares of the range; finer steps come from the differe
 def pick_genes(shape: tuple[int, ...], rng: Rng, at_least_one: bool = False) -> tuple[Indices, Indices]:
     """Return the rows and columns of genes that are each picked with probability 1/n."""
     draws = rng.random(shape)
-    picked = draws < 1 / shape[1]
     if at_least_one:
-        picked[np.arange(shape[0]), draws.argmin(axis=1)] = True
-    rows, genes = picked.nonzero()
-    return rows, genes
+        draws[np.arange(shape[0]), draws.argmin(axis=1)] = 0
+    return np.divmod((draws.ravel() < 1 / shape[1]).nonzero()[0], shape[1])
 
 
 def redraw(genomes: Floats, low: Floats, up: Floats, rng: Rng) -> Floats:

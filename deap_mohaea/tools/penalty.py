@@ -28,7 +28,7 @@ def front_distance(objectives: Floats, points: Floats) -> Floats:
     to the point. Other points lie on the front: it is the largest excess over the point.
     """
     excess = objectives / np.maximum(points, WEIGHT_FLOOR) if on_simplex(points) else objectives - points
-    distance: Floats = excess.max(axis=1) + AUGMENT * objectives.sum(axis=1)
+    distance: Floats = excess.max(axis=-1) + AUGMENT * objectives.sum(axis=-1)
     return distance
 
 
@@ -51,8 +51,12 @@ def dominance_penalty(
 
 
 def front_penalty(parents: Floats, children: Floats, points: Floats) -> tuple[Floats, Floats]:
-    """The adaptive variant's `dominance_penalty`: `front_distance`, with a penalty that outweighs any distance."""
-    return dominance_penalty(parents, children, points, front_distance, np.inf)
+    """The adaptive variant's duel: each side's `front_distance`. The arguments are those of `dominance_penalty`.
+
+    No penalty needs adding, because by this distance a dominated side always loses.
+    """
+    old, new = front_distance(np.array([parents.T, children.T]).swapaxes(1, 2), points)
+    return old, new
 
 
 def line_fitness(parents: Floats, children: Floats, points: Floats) -> tuple[Floats, Floats]:

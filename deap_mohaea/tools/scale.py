@@ -41,13 +41,13 @@ def trade_offs(front: Floats) -> Mask:
     return kept
 
 
-def penalty_ceiling(objectives: Floats, usable: Mask) -> Floats:
-    """Return for each objective the value above which there are only penalties, such as 1e30 for a bad design.
+def penalised(objectives: Floats, usable: Mask) -> Mask:
+    """Mark the rows that hold a penalty, such as 1e30 for a bad design, judging by the ``usable`` rows.
 
     Penalties are a long jump above most distinct values, which are of one order of size. They are
     also large and alike, or else absurdly large.
     """
-    ceiling = np.full(objectives.shape[1], np.inf)
+    marked = np.zeros(len(objectives), dtype=bool)
     for k in (objectives.max(axis=0) >= LARGE).nonzero()[0]:
         values = np.unique(objectives[usable, k])
         above, middle = values - values[0], (len(values) - 1) // 2
@@ -58,8 +58,8 @@ def penalty_ceiling(objectives: Floats, usable: Mask) -> Floats:
         alike = (values[-1] - upper < jump / JUMP) & (upper >= LARGE)
         starts = (jump / JUMP > lower) & (alike | (upper >= ABSURD))
         if starts.any():
-            ceiling[k] = values[middle + starts.argmax()]
-    return ceiling
+            marked |= objectives[:, k] > values[middle + starts.argmax()]
+    return marked
 
 
 def _range(objectives: Floats) -> Floats:

@@ -10,7 +10,7 @@ from deap_mohaea.arrays import Floats, Indices
 from deap_mohaea.tools.geometry import directions, farthest_points, first_of_each, nearest, nearest_neighbours, thin
 
 SAMPLE = 8  # candidates per chosen point
-LLOYD_STEPS = 15
+STEPS, QUICK_STEPS = 15, 3  # of Lloyd's algorithm
 AHEAD = 4.0  # a step ahead of the front outweighs four along it
 FLAT = 0.003  # spread below this share of a neighbourhood's counts as none
 BOX = 1.1  # hypervolume is measured from a tenth beyond the worst values, so that the extremes count
@@ -31,15 +31,12 @@ def select_even(front: Floats, count: int, quick: bool = False) -> Indices:
     if front.shape[1] == 2:
         return _filled(front, _equal_steps(front, count), count)
     sample = front[thin(front, SAMPLE * count // 2 if quick else 3 * SAMPLE * count)]
-    places = _lloyd(sample, count, QUICK if quick else LLOYD_STEPS)
+    places = _lloyd(sample, count, QUICK_STEPS if quick else STEPS)
     cells = nearest(front, places)
     offsets = front - places.take(cells, axis=0)
     behind = np.einsum("ij,ij->i", offsets, _normals(places).take(cells, axis=0))
     cost = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) + AHEAD * behind
     return _filled(front, first_of_each(cells, cost), count)
-
-
-QUICK = 3
 
 
 def select_hypervolume(front: Floats, count: int) -> Indices:
