@@ -17,10 +17,10 @@ Kernel = Callable[..., tuple[Floats, ...]]
 _KERNELS: list[tuple[Callable[..., Any], Kernel]] = []
 
 
-def on_matrices(parents: int, nearby: bool = False) -> Callable[[Kernel], Callable[..., tuple[Any, ...]]]:
+def on_matrices(parents: int, nearby: bool = True) -> Callable[[Kernel], Callable[..., tuple[Any, ...]]]:
     """Make a DEAP operator of a kernel, which takes one matrix per parent and may overwrite them.
 
-    ``nearby`` asks for mates from neighbouring slots.
+    Without ``nearby``, its mates always come from the whole population.
     """
 
     def decorate(kernel: Kernel) -> Callable[..., tuple[Any, ...]]:

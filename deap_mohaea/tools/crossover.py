@@ -10,7 +10,7 @@ from deap_mohaea.tools.batch import on_matrices
 from deap_mohaea.tools.bounds import clip
 from deap_mohaea.tools.mutation import pick_genes, redraw
 
-STEP_FACTORS = (0.2, 0.9)  # short enough to stay in a valley, long enough to follow it
+STEP_FACTORS = 0.2, 1.2  # from short enough to stay in a valley to long enough to extend the front
 
 
 @on_matrices(parents=2)
@@ -30,7 +30,7 @@ def cxSimulatedBinary(
     return clip(first + step, low, up), clip(second - step, low, up)
 
 
-@on_matrices(parents=2)
+@on_matrices(parents=2, nearby=False)  # a good gene helps wherever on the front it was found
 def cxUniformUniform(first: Floats, second: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats, Floats]:
     """The paper's U&U: swap each gene with probability 1/2, then draw each anew with probability 1/n.
 
@@ -41,9 +41,9 @@ def cxUniformUniform(first: Floats, second: Floats, *, low: Floats, up: Floats, 
     return both[: len(first)], both[len(first) :]
 
 
-@on_matrices(parents=3, nearby=True)  # neighbours differ along the curve of the best designs
+@on_matrices(parents=3)
 def cxDifferential(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
-    """Move all genes along the difference of two mates, by a factor between 0.2 and 0.9.
+    """Move all genes along the difference of two mates, by a factor between 0.2 and 1.2.
 
     Takes three individuals or three ``(k, n)`` matrices, and gives one child. It suits linked variables.
     """
@@ -52,7 +52,7 @@ def cxDifferential(base: Floats, head: Floats, tail: Floats, *, low: Floats, up:
     return (clip(base + factors * (head - tail), low, up),)
 
 
-@on_matrices(parents=3)
+@on_matrices(parents=3, nearby=False)
 def cxDifferentialGene(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
     """Move about one gene by the difference of two mates, or take it from near the first mate's.
 
