@@ -56,8 +56,8 @@ def eaMoHAEA(
     population, logbook
     """
     stops = Stops(ngen, max_evals, max_time, patience, callback)
-    if len(population) and not hasattr(population[0], "fitness"):
-        raise TypeError("the population must be DEAP individuals with a fitness; for plain vectors, use minimize")
+    if not isinstance(population, list) or (population and not hasattr(population[0], "fitness")):
+        raise TypeError("the population must be a list of DEAP individuals; for plain vectors, use minimize")
     optimizer = MoHAEA(
         population,
         toolbox,

@@ -29,7 +29,7 @@ def _copy_set(individual: Any) -> Any:
     if not _ATOMS.issuperset(map(type, individual)):
         return None
     copy = set.__new__(type(individual))
-    copy.update(iter(individual))
+    copy.update(sorted(individual, key=hash))  # so that its order owes nothing to its past, which a checkpoint forgets
     return copy
 
 

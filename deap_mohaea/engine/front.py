@@ -8,6 +8,8 @@ from deap_mohaea.engine.rules import Rule
 from deap_mohaea.engine.state import Archive, Designs, State, join
 from deap_mohaea.tools.dominance import no_worse, nondominated
 from deap_mohaea.tools.geometry import directions, nearest
+from deap_mohaea.tools.scale import span_of
+from deap_mohaea.tools.subsets import select_even
 
 
 def whole_archive(state: State, rule: Rule, known: Designs | None = None) -> Archive:
@@ -41,9 +43,10 @@ def _select(front: Floats, count: int, state: State, rule: Rule) -> Indices:
         return np.arange(0)
     if rule.select_front:
         return np.asarray(rule.select_front(front.copy(), count), dtype=np.intp)[:count]
-    points = state.layout.points
-    if rule.aim:  # the result follows a user's own aim
-        points = np.asarray(rule.aim(front.copy(), points.copy(), state.archive.scaled(state.population.objectives)))
+    if not rule.aim:  # the paper's variant has more than N only with known designs, and no scale
+        return select_even((front - front.min(axis=0)) / span_of(front, front, front), count)
+    population = state.archive.scaled(state.population.objectives)
+    points = np.asarray(rule.aim(front.copy(), state.layout.points.copy(), population))  # follow the user's own aim
     return np.unique(nearest(points, front))[:count]
 
 

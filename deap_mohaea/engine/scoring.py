@@ -66,7 +66,10 @@ class Scorer:
         """Get the values of the toolbox's ``constraints``, with NaN where it failed."""
         values = answers(self.toolbox, "constraints", self.copies(genomes), genomes, self.skip_errors)
         table = as_table(values, len(genomes), None, "constraints")
-        return table if table.size else np.full((len(genomes), 1), np.nan)
+        if table.size:
+            return table
+        unconstrained = values is not None and all(row is not None and not np.size(row) for row in values)
+        return np.full((len(genomes), 1), 0.0 if unconstrained else np.nan)
 
     def _first_width(self, n_values: int) -> int:
         width = n_values - self.n_constraints

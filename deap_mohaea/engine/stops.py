@@ -9,8 +9,10 @@ import numpy as np
 
 from deap_mohaea.engine.checks import whole_number
 from deap_mohaea.engine.state import State
+from deap_mohaea.tools.dominance import nondominated
 from deap_mohaea.tools.lattice import reference_points
 from deap_mohaea.tools.penalty import WEIGHT_FLOOR
+from deap_mohaea.tools.scale import penalised
 
 PROBES = 64  # lines along which progress is measured
 MEASURABLE = 1e-3  # mean gain along them, as a share of the front's size
@@ -54,6 +56,9 @@ def track(progress: dict[str, Any], state: State) -> dict[str, Any]:
     """Return the generation and the best objectives of the last measurable improvement."""
     violation = float(state.population.violations.min())
     objectives = state.population.objectives[state.population.violations == violation]
+    if np.isfinite(violation):  # a penalty or a poor design would stretch the scale, and hide every gain
+        objectives = objectives[~penalised(objectives, np.ones(len(objectives), dtype=bool))]
+        objectives = objectives[nondominated(objectives)]
     if not progress or violation < progress["violation"] or np.isinf(violation):
         return {"gen": state.gen, "violation": violation, "best": objectives}
     if violation > 0:

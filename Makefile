@@ -1,0 +1,38 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+# SCOOP listens on every interface. Where the system allows it, it gets a network of its own, with loopback alone.
+NAMESPACE = unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' sh
+ISOLATED = $(if $(shell $(NAMESPACE) echo yes 2>/dev/null),$(NAMESPACE))
+CORES = $(shell getconf _NPROCESSORS_ONLN)
+
+.PHONY: run test lint wheel
+
+# SCOOP's launcher always exits 0, so the second command says whether the study is whole.
+run: $(VENV)/installed
+	$(ISOLATED) $(BIN)/python -m scoop --hosts 127.0.0.1 --external-hostname 127.0.0.1 -n $(CORES) scripts/run_all.py --quick
+	$(BIN)/python -m deap_mohaea --report --quick
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest -q -n auto
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+wheel: $(VENV)/installed-lint
+	rm -rf dist
+	$(BIN)/python -m build
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/installed-%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@ $(VENV)/installed

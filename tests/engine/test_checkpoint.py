@@ -1,0 +1,184 @@
+import itertools
+import json
+import pickle
+import random
+import shutil
+import signal
+import sys
+import time
+
+import numpy as np
+import pytest
+import resumable
+from deap import creator, gp
+from helpers import TESTS, igd, launch, line, never, python, solve, wait_for
+from programs import fingerprint, started, zdt1
+
+from deap_mohaea import CheckpointError, EvaluationError, MoHAEA, eaMoHAEA
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a folder" / "run.pkl"
+
+
+@pytest.mark.parametrize("kind", ["matrix", "list", "tree"])
+def test_a_process_killed_at_random_moments_ends_as_an_unbroken_one(kind, path):
+    moments, command = random.Random(kind), [TESTS / "resumable.py", kind, path]
+
+    def version():
+        return path.exists() and path.stat().st_mtime_ns
+
+    for blow in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL):
+        before, process = version(), launch(sys.executable, *command)
+        wait_for(lambda before=before: version() != before, process)
+        time.sleep(moments.uniform(0, 0.2))
+        process.send_signal(blow)
+        process.communicate()
+        assert process.returncode == -blow
+    assert json.loads(python(*command).stdout) == resumable.run(kind)
+
+
+@pytest.mark.parametrize(("error", "seen"), [(KeyboardInterrupt, KeyboardInterrupt), (OSError, EvaluationError)])
+def test_an_error_keeps_the_last_whole_generation(error, seen, path):
+    calls = itertools.count()
+
+    def breaking(x):
+        if next(calls) == 615:
+            raise error
+        return line(x)
+
+    with pytest.raises(seen):
+        solve(breaking, checkpoint=path)
+    assert np.array_equal(solve(breaking, checkpoint=path).X, solve().X)
+    assert next(calls) == 616 + 400
+
+
+def test_ctrl_c_inside_a_generations_bookkeeping_waits_for_its_end(path):
+    class Interrupting:
+        fields, calls = (), itertools.count()
+
+        def compile(self, population):
+            if next(self.calls) == 4:
+                signal.raise_signal(signal.SIGINT)
+            return {}
+
+    with pytest.raises(KeyboardInterrupt):
+        eaMoHAEA(*started(), 10, Interrupting(), verbose=False, checkpoint=path)
+    optimizer = MoHAEA.load(path, started()[1])
+    assert optimizer.gen == optimizer.logbook[-1]["gen"] == 4
+
+
+def test_a_larger_budget_carries_a_finished_run_on(path):
+    first = solve(seed=None, max_evals=500, x0=[0.3, 0.5, 0.5], checkpoint=path)
+    assert np.array_equal(solve(never, seed=None, max_evals=500, checkpoint=path).X, first.X)
+    with pytest.warns(UserWarning, match="its own seed"):
+        resumed = solve(checkpoint=path)
+    unbroken = solve(seed=first.seed, x0=[0.3, 0.5, 0.5])
+    assert np.array_equal(resumed.X, unbroken.X)
+    assert resumed.logbook == unbroken.logbook
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_patience_outlasts_a_resume(path):
+    unbroken = solve(patience=15, max_evals=None)
+    solve(patience=15, max_evals=unbroken.nevals - 100, checkpoint=path)
+    assert solve(patience=15, max_evals=None, checkpoint=path).nevals == unbroken.nevals
+
+
+@pytest.mark.parametrize("name", ["list", "array", "bits", "set", "tree"])
+def test_candidates_that_await_their_answers_are_saved(name, path):
+    population, toolbox = started(name)
+    unbroken, broken = MoHAEA(population, toolbox, seed=1), MoHAEA(population, toolbox, seed=1)
+    for _ in range(4):
+        unbroken.step()
+        candidates = broken.ask()
+        broken.save(path)
+        broken = MoHAEA.load(path, toolbox)
+        broken.tell(map(toolbox.evaluate, candidates))
+    assert fingerprint(broken.population) == fingerprint(unbroken.population)
+    assert type(broken.population[0]) is type(population[0]) is getattr(creator, type(population[0]).__name__)
+
+
+def test_a_resumed_run_on_sets_does_not_depend_on_their_order(path):
+    def shuffle(bag):
+        bag ^= {random.choice([*bag, 0]), random.randrange(40)}
+        return (bag,)
+
+    def run(ngen, checkpoint):
+        population, toolbox = started("set")
+        toolbox.register("mutate", shuffle)
+        return fingerprint(eaMoHAEA(population, toolbox, ngen, seed=1, verbose=False, checkpoint=checkpoint)[0])
+
+    assert [run(ngen, path) for ngen in (5, 10, 20, 40)][-1] == run(40, None)
+
+
+@pytest.mark.filterwarnings("ignore:Ephemeral")
+def test_a_lambda_as_ephemeral_constant_can_be_saved(path):
+    population, toolbox = started("tree")
+    constant = gp.MetaEphemeral("lambda_constant", lambda: 3)
+    population[0] = creator.Tree([constant()])
+    MoHAEA(population, toolbox).save(path)
+    assert type(MoHAEA.load(path, toolbox).population[0][0]) is constant
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda data: data[: len(data) // 2], "truncated or damaged"),
+        (lambda data: b"", "truncated or damaged"),
+        (lambda data: pickle.dumps([1, 2]), "not a deap-mohaea checkpoint"),
+        (lambda data: pickle.dumps({**pickle.loads(data), "format": 2}), "version 2, which is newer"),
+    ],
+)
+def test_an_unusable_file_is_refused_and_left_alone(damage, message, path):
+    solve(checkpoint=path)
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with pytest.raises(CheckpointError, match=message):
+        solve(never, checkpoint=path)
+    assert path.read_bytes() == damaged
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"low": [0] * 4}, {"up": 2}, {"pop_size": 30}, {"n_constraints": 1}, {"maximize": [1, 0]}, {"variant": "paper"},
+     {"integrality": True}, {"function": lambda x: x}],
+)  # fmt: skip
+def test_another_problem_is_refused_and_the_file_left_alone(other, path):
+    solve(checkpoint=path, max_evals=500)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=r"another problem|expected 2 values"):
+        solve(**other, checkpoint=path)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("other", [started("array"), started("permutation")])
+def test_another_kind_of_individual_is_refused(other, path):
+    eaMoHAEA(*started(), 1, verbose=False, checkpoint=path)
+    with pytest.raises(CheckpointError, match="another problem"):
+        eaMoHAEA(*other, 2, verbose=False, checkpoint=path)
+
+
+def test_a_path_that_cannot_be_written_is_refused_before_any_evaluation(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(CheckpointError, match="cannot write"):
+        solve(never, checkpoint=tmp_path / "file" / "run.pkl")
+
+
+def test_the_file_holds_none_of_our_classes(path):
+    solve(checkpoint=path, patience=50)
+    assert b"deap_mohaea" not in path.read_bytes()
+    eaMoHAEA(*started("tree"), 3, verbose=False, checkpoint=path.with_name("trees"))
+    assert b"deap_mohaea" not in path.with_name("trees").read_bytes()
+
+
+def test_format_1_still_opens(tmp_path):
+    """These files were written by release 0.1.0, and must never be written again."""
+    path = shutil.copy(TESTS / "data" / "matrix-format-1.checkpoint", tmp_path)
+    assert solve(never, max_evals=200, checkpoint=path).nevals == 200
+    assert igd(solve(max_evals=2000, checkpoint=path).F) < 0.025
+    optimizer = MoHAEA.load(TESTS / "data" / "individuals-format-1.checkpoint", started()[1])
+    assert optimizer.logbook.select("gen") == [0, 1, 2, 3]
+    assert all(individual.fitness.values == pytest.approx(zdt1(individual)) for individual in optimizer.population)
+    optimizer.step()
+    assert optimizer.nevals == 100

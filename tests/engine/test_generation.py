@@ -1,0 +1,68 @@
+"""A generation of the paper's rule, worked by hand."""
+
+import math
+
+import numpy as np
+import programs  # noqa: F401 (makes the classes)
+import pytest
+from deap import base, creator
+
+from deap_mohaea import MoHAEA, tools
+
+# A genome is its own objective vector. Each row: parent, reference point, child, survivor, rewarded.
+DUELS = [
+    ((2, 2), (0.5, 0.5), (1, 2), "child", True),  # Figure 3a: the child dominates, though it is farther from the line
+    ((1, 3), (0.4, 0.6), (4, 6), "parent", False),  # 3b: the parent dominates, though the child is on the line
+    ((3, 1.5), (1, 0), (4, 1), "child", True),  # 3c: neither dominates, and the child is nearer to the line
+    ((1, 4), (0, 1), (2, 3), "parent", False),  # 3c: the parent is nearer
+    ((5, 5), (0.6, 0.4), (5, 5), "child", False),  # a tie: the child survives and the operator is punished
+]
+
+
+def test_a_generation_by_hand():
+    population = [creator.Vector(map(float, parent)) for parent, *_ in DUELS]
+    for individual, (_, point, *_) in zip(population, DUELS, strict=True):
+        individual.rates, individual.reference_point = {"mutate": 0.25, "mutate_other": 0.75}, point
+    seen = {}
+
+    def mutate(individual):
+        near, far = creator.Vector(individual), creator.Vector([90.0, 90.0])
+        near[:] = next(map(float, child) for parent, _, child, *_ in DUELS if list(parent) == individual)
+        near.is_child = True
+        return far, near
+
+    def spy(function):
+        def spying(*arguments):
+            seen[function.__name__] = arguments, function(*arguments)
+            return seen[function.__name__][1]
+
+        return spying
+
+    toolbox = base.Toolbox()
+    toolbox.register("mutate", mutate)
+    toolbox.register("mutate_other", pytest.fail)
+    toolbox.register("choose_operators", lambda rates, rng: np.zeros(5, dtype=int))
+    for function in (tools.dominance_count, tools.dominance_penalty, tools.update_rates):
+        toolbox.register(function.__name__, spy(function))
+    optimizer = MoHAEA(population, toolbox, variant="paper", seed=0)
+    optimizer.tell(optimizer.ask())
+    children = optimizer.ask()
+    assert children == [list(child) for _, _, child, *_ in DUELS]  # only the nearest offspring is evaluated
+    optimizer.tell(children)
+
+    assert seen["dominance_count"][1].tolist() == [0, 0, 0, 1, 4]
+    parents, offspring = seen["dominance_penalty"][1]
+    tie = 1 - 1 / math.sqrt(1.04)
+    assert parents == pytest.approx([0 + 1, 1 - 11 / math.sqrt(130), 1 - 2 / math.sqrt(5), 1 - 4 / math.sqrt(17), tie])
+    assert offspring == pytest.approx([1 - 3 / math.sqrt(10), 0 + 1, 1 - 4 / math.sqrt(17), 1 - 3 / math.sqrt(13), tie])
+    deltas = seen["update_rates"][0][3]
+    assert len(set(deltas)) == 5
+    for survivor, delta, (parent, point, child, winner, rewarded) in zip(
+        optimizer.population, deltas, DUELS, strict=True
+    ):
+        assert survivor.fitness.values == tuple(survivor) == (child if winner == "child" else parent)
+        assert hasattr(survivor, "is_child") == (winner == "child")
+        assert survivor.reference_point == point
+        rate = 0.25 * (1 + delta if rewarded else 1 - delta)
+        assert 0 <= delta < 1
+        assert survivor.rates == pytest.approx({"mutate": rate / (rate + 0.75), "mutate_other": 0.75 / (rate + 0.75)})

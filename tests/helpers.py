@@ -1,0 +1,91 @@
+"""Problems, measures and process handling that several test files share."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from functools import cache
+from pathlib import Path
+
+import moocore
+import numpy as np
+import pytest
+
+from deap_mohaea import minimize
+from deap_mohaea.benchmarks import dtlz, zdt
+
+TESTS = Path(__file__).parent
+ROOT = TESTS.parent
+ENVIRONMENT = {**os.environ, "PYTHONPATH": f"{ROOT}{os.pathsep}{TESTS}", "MPLBACKEND": "Agg", "OMP_NUM_THREADS": "1"}
+ZDT1, DTLZ2 = zdt(1, 5), dtlz(2, 3, 6)
+LINE = np.linspace([0, 1], [1, 0], 200)
+
+
+def line(x):
+    """Its front is `LINE`, reached where all but the first variable are 0.5."""
+    miss = ((x[1:] - 0.5) ** 2).sum()
+    return x[0] + miss, 1 - x[0] + miss
+
+
+def solve(function=line, low=(0, 0, 0), up=1, **options):
+    return minimize(function, low, up, **{"pop_size": 20, "max_evals": 1000, "seed": 1, **options})
+
+
+def solve_problem(problem, change=lambda f: f, **options):
+    options = {"pop_size": 40, "max_evals": 4000, "vectorized": True, **options}
+    return solve(lambda x: change(problem.function(x)), problem.low, problem.up, **options)
+
+
+def igd(front, true_front=LINE):
+    return moocore.igd(front, true_front)
+
+
+def never(x):
+    pytest.fail("nothing should have been evaluated")
+
+
+def python(*arguments, cwd=None, check=True):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, timeout=200
+    )
+    assert not (check and done.returncode), done.stdout + done.stderr
+    return done
+
+
+def launch(*command, cwd=None):
+    """Start a process in a group of its own, so that a test can end it with its workers."""
+    return subprocess.Popen(
+        list(map(str, command)), cwd=cwd, env=ENVIRONMENT, text=True, start_new_session=True,
+        stdout=subprocess.PIPE, stderr=subprocess.STDOUT,
+    )  # fmt: skip
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 100
+    while not condition():
+        assert process.poll() is None, process.communicate()[0]
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@cache
+def _namespace():
+    prefix = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
+    works = shutil.which("unshare") and not subprocess.run([*prefix, "true"], capture_output=True).returncode
+    return prefix if works else None
+
+
+def isolated():
+    """SCOOP listens on every interface, so it is tested only where loopback is the only one."""
+    return _namespace() or pytest.skip("needs a network namespace (unshare and ip)")
+
+
+def scoop_command(*arguments, workers=2):
+    hosts = ["--hosts", "127.0.0.1", "--external-hostname", "127.0.0.1"]
+    return [*isolated(), sys.executable, "-m", "scoop", *hosts, "-n", str(workers), *map(str, arguments)]
+
+
+def under_scoop(*arguments, cwd=None, workers=2):
+    command = scoop_command(*arguments, workers=workers)
+    return subprocess.run(command, cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, timeout=200)

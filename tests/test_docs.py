@@ -1,0 +1,95 @@
+"""The examples and every code block of the manual run, and the manual matches the package."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from helpers import ENVIRONMENT, ROOT, isolated, python, under_scoop
+
+import deap_mohaea
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = ROOT / "scripts" / "examples"
+STAND_INS = {
+    "python": f'exec "{sys.executable}" "$@"',
+    "make": f'exec {shutil.which("make")} --dry-run -C "{ROOT}" "$@"',  # `make test` cannot run itself
+    "pip": f'[ "$1" = install ] && [ -f "{ROOT}/$2/setup.cfg" ]',  # the wheel has a check of its own
+    "scontrol": "echo 127.0.0.1",
+}
+
+
+def blocks(page):
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_code_blocks_run(page, tmp_path):
+    code = {"python": [], "sh": []}
+    for language, text in blocks(page):
+        code[language].append(text)
+        if named := re.match(r"# (\w+\.py)\n", text):
+            (tmp_path / named[1]).write_text(text, encoding="utf-8")
+    python("-c", "\n".join(code["python"]), cwd=tmp_path)
+
+    shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
+    for name, body in STAND_INS.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{body}\n")
+        (tmp_path / name).chmod(0o755)
+    script = "\n".join(code["sh"])
+    command = [*(isolated() if "-m scoop" in script else []), "sh", "-ec", script]
+    environment = {**ENVIRONMENT, "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}", "SLURM_NTASKS_PER_NODE": "2"}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=200)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "holds"),
+    [
+        ("truss", lambda designs, lightest, *_: designs == 100 and lightest < 0.0042),  # 0.004 is the optimum
+        ("tour", lambda length, toll: max(length, toll) < 5.5),  # a random tour has about 13
+        ("symbolic_regression", lambda error, size, *_: error == 0 and size <= 11),
+        ("own_operator", lambda first, highest: highest > 1.5 * first),
+    ],
+)
+def test_examples(name, holds, tmp_path):
+    printed = python(EXAMPLES / f"{name}.py", cwd=tmp_path).stdout
+    assert holds(*map(float, re.findall(r"\b\d+\.?\d*", printed))), printed
+
+
+def test_the_ask_tell_example_resumes(tmp_path):
+    assert [python(EXAMPLES / "ask_tell.py", cwd=tmp_path).stdout.split()[0] for _ in range(2)] == ["120", "240"]
+
+
+def test_the_scoop_example(tmp_path):
+    assert "20 designs from 400 evaluations" in under_scoop(EXAMPLES / "under_scoop.py", cwd=tmp_path).stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
+
+
+@pytest.mark.parametrize("module", [deap_mohaea, deap_mohaea.tools, deap_mohaea.benchmarks])
+def test_every_public_name_is_documented(module):
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in module.__all__:
+        assert f"`{name}`" in page
+        assert getattr(module, name).__doc__
+
+
+def test_imports_point_one_way():
+    layers = "arrays files tools engine space workers plots result algorithms optimize benchmarks study".split()  # noqa: SIM905
+    for path in (ROOT / "deap_mohaea").rglob("*.py"):
+        layer = path.relative_to(ROOT / "deap_mohaea").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if layer in layers and isinstance(node, ast.ImportFrom) and node.module.startswith("deap_mohaea."):
+                assert layers.index(node.module.split(".")[1]) <= layers.index(layer), path

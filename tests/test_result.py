@@ -1,0 +1,46 @@
+import csv
+
+import numpy as np
+import pytest
+from helpers import solve, solve_problem
+from matplotlib import pyplot
+from programs import started
+
+from deap_mohaea import eaMoHAEA, plot_front, plot_rates
+from deap_mohaea.benchmarks import dtlz
+
+
+def test_pick_is_balanced_in_any_units_and_leans_with_its_weights():
+    result = solve(lambda x: (1000 * x[0], x[0]), [0], [1], maximize=[False, True], pop_size=101, max_evals=5000)
+    picked = [result.X[result.pick(weights), 0] for weights in (None, [3, 1], [1, 0], [0, 1])]
+    assert picked == pytest.approx([0.5, 0.25, 0, 1], abs=0.01)
+    with pytest.raises(ValueError, match="2 numbers"):
+        result.pick([1, -1])
+
+
+def test_csv_keeps_every_digit_and_names_stay_text(tmp_path):
+    result, path = solve(), tmp_path / "front.csv"
+    result.to_csv(path)
+    assert path.read_text().startswith("x1,x2,x3,f1,f2")
+    result.to_csv(path, objectives=["=cost()", 'mass, "kg" é'])
+    header, *rows = csv.reader(path.read_text(encoding="utf-8").splitlines())
+    assert header[3:] == ["'=cost()", 'mass, "kg" é']
+    assert np.array_equal(np.array(rows, dtype=float), np.hstack([result.X, result.F]))
+
+
+@pytest.mark.parametrize("objectives", [2, 3, 5])
+def test_a_result_plots_for_any_number_of_objectives(objectives, tmp_path):
+    result = solve_problem(dtlz(2, objectives), max_evals=400)
+    axes = result.plot(tmp_path / "front.png", labels=[r"$\nonsense$"] * objectives)
+    assert (tmp_path / "front.png").read_bytes().startswith(b"\x89PNG")
+    assert (axes.name == "3d") == (objectives == 3)
+    assert len(axes.lines if objectives == 5 else axes.collections[-1].get_offsets()) == len(result.F)
+
+
+def test_a_deap_population_and_logbook_plot():
+    population, logbook = eaMoHAEA(*started("set"), 3, seed=1, verbose=False)
+    best = {one.fitness.values for one in population if not any(o.fitness.dominates(one.fitness) for o in population)}
+    assert set(map(tuple, plot_front(population).collections[-1].get_offsets())) == best
+    lines = plot_rates(logbook).lines
+    assert sum(line.get_ydata() for line in lines) == pytest.approx([1] * 4)
+    pyplot.close("all")

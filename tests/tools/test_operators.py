@@ -1,0 +1,83 @@
+import array
+import random
+
+import numpy as np
+import pytest
+from deap import base, creator
+from hypothesis import given
+from hypothesis import strategies as st
+from programs import reals
+from scipy import stats
+
+from deap_mohaea import tools
+
+OPERATORS = [getattr(tools, name) for name in tools.__all__ if name.startswith(("cx", "mut"))]
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@given(
+    seed=st.integers(0, 2**32),
+    bounds=st.lists(st.tuples(st.floats(-1e9, 1e9), st.floats(0, 1e9)), min_size=1, max_size=6),
+)
+def test_children_stay_within_bounds(operator, seed, bounds):
+    rng, (low, width) = np.random.default_rng(seed), np.array(bounds).T
+    shares = rng.uniform(-0.3, 1.3, (operator.parents, 30, len(low))).clip(0, 1)  # many on a bound
+    for children in operator(*(low + shares * width), low=low, up=low + width, rng=rng):
+        assert ((children >= low) & (children <= low + width)).all()
+
+
+@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("kind", ["Vector", "Array", "NdArray"])
+def test_operators_follow_deap_conventions(operator, kind):
+    def offspring():
+        random.seed(3)
+        parents = reals(getattr(creator, kind)).population(operator.parents)
+        before = list(parents[0])
+        for _ in range(10):
+            children = operator(*parents, low=0, up=1)
+        assert type(children) is tuple
+        assert children[0] is parents[0]
+        assert list(children[0]) != before
+        return [list(child) for child in children]
+
+    assert offspring() == offspring()
+
+
+@pytest.mark.parametrize("genome", [np.zeros(3, dtype=int), array.array("i", [0, 0, 0])])
+def test_integer_arrays_are_refused_not_truncated(genome):
+    with pytest.raises(TypeError, match="integer array"):
+        tools.mutShrink(genome, low=0, up=9)
+
+
+def test_sbx_has_the_published_spread():
+    rng = np.random.default_rng(0)
+    first, second = tools.cxSimulatedBinary(np.zeros((5000, 4)), np.ones((5000, 4)), low=-9, up=9, rng=rng)
+    assert first + second == pytest.approx(1)
+    spread = np.abs(second - first)[first != 0]
+    assert len(spread) / first.size == pytest.approx(0.5, abs=0.02)
+    assert stats.kstest(spread, lambda b: np.where(b < 1, b**21 / 2, 1 - b**-21 / 2)).pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    ("operator", "law"),
+    [
+        (tools.mutShrink, stats.norm(scale=1 / 20).cdf),
+        (tools.mutPolynomial, lambda d: np.where(d < 0, (1 + d) ** 21 / 2, 1 - (1 - d) ** 21 / 2)),
+    ],
+)
+def test_mutations_have_the_published_steps(operator, law):
+    (children,) = operator(np.zeros((5000, 10)), low=-5, up=5, rng=np.random.default_rng(0))
+    assert (children != 0).mean() == pytest.approx(0.1, abs=0.01)
+    assert stats.kstest(children[children != 0] / 10, law).pvalue > 0.01
+
+
+def test_uniform_uniform_swaps_half_and_redraws_one_in_n():
+    first, _ = tools.cxUniformUniform(
+        np.zeros((5000, 10)), np.ones((5000, 10)), low=0, up=1, rng=np.random.default_rng(0)
+    )
+    assert [(first == 0).mean(), (first == 1).mean()] == pytest.approx([0.45, 0.45], abs=0.01)
+
+
+def test_an_unknown_pool_names_the_valid_ones():
+    with pytest.raises(ValueError, match="adaptive, sm, pm"):
+        tools.register_operators(base.Toolbox(), 0, 1, pool="best")

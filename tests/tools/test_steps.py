@@ -1,0 +1,100 @@
+import math
+
+import numpy as np
+import pytest
+from deap.tools import uniform_reference_points
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from programs import started
+from scipy.spatial.distance import cdist, pdist
+
+from deap_mohaea import tools
+from deap_mohaea.tools import geometry
+
+
+@given(arrays(float, st.tuples(st.integers(1, 25), st.integers(2, 7)), elements=st.integers(0, 3)), st.booleans())
+def test_dominance_count_equals_brute_force(table, constrained):
+    objectives, violations = table[:, 1:], table[:, 0] * constrained
+    pairs = list(zip(objectives, violations, strict=True))
+    expected = [sum(w < v or (w == v and all(g <= f) and any(g < f)) for g, w in pairs) for f, v in pairs]
+    assert tools.dominance_count(objectives, violations).tolist() == expected
+
+
+def test_dominance_count_across_blocks():
+    points = np.random.default_rng(0).integers(0, 30, (1500, 3)).astype(float)
+    dominates = (points <= points[:, None]).all(axis=2) & (points < points[:, None]).any(axis=2)
+    assert (tools.dominance_count(points) == dominates.sum(axis=1)).all()
+
+
+@given(st.integers(0, 2**32), st.integers(1, 40), st.sampled_from([0, 0.03]))
+def test_rates_sum_to_one_and_keep_their_floor(seed, count, floor):
+    rng = np.random.default_rng(seed)
+    rates = rng.dirichlet(np.ones(count), 10)
+    for _ in range(50):
+        rates = tools.update_rates(
+            rates, tools.choose_operators(rates, rng), rng.random(10) < 0.3, rng.random(10), floor
+        )
+        assert rates.sum(axis=1) == pytest.approx(1)
+        assert rates.min() >= min(floor, 0.3 / count)
+
+
+def test_the_roulette_follows_the_rates():
+    chosen = tools.choose_operators(np.tile([0.7, 0, 0.1, 0.2], (20_000, 1)), np.random.default_rng(0))
+    assert np.bincount(chosen) / 20_000 == pytest.approx([0.7, 0, 0.1, 0.2], abs=0.01)
+
+
+def test_the_tournament_has_size_four():
+    counts = np.arange(20_000) % 2
+    mates = tools.select_mates(counts, 1, np.random.default_rng(0))
+    assert counts[mates].mean() == pytest.approx(0.5**4, abs=0.005)
+
+
+@pytest.mark.parametrize(("objectives", "count", "divisions"), [(2, 100, 99), (3, 300, 23), (3, 100, 12), (5, 40, 3)])
+def test_reference_points_hold_the_largest_lattice_that_fits(objectives, count, divisions):
+    lattice = uniform_reference_points(objectives, divisions)
+    assert cdist(lattice, tools.reference_points(objectives, count)).min(axis=1).max() < 1e-12
+
+
+@given(st.integers(2, 15), st.integers(2, 150))
+def test_reference_points_are_distinct_and_on_the_simplex(objectives, count):
+    points = tools.reference_points(objectives, count)
+    assert points.shape == (count, objectives)
+    assert points.min() >= 0
+    assert points.sum(axis=1) == pytest.approx(1)
+    assert pdist(points).min() > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        ([0.0, 0.0], [3.0, 4.0], 5),
+        (np.array([0.0, 0.0]), np.array([3.0, 4.0]), 5),
+        ([0, 0, 7], [3, 4, 7], 5),
+        ([0, 1, 1, 0], [1, 0, 0, 1], 4),
+        (np.array([True, False, True]), np.array([False, True, True]), 2),
+        ([0, 1, 2, 9], [9, 1, 2, 0], 2),
+        (list("abc"), list("abd"), 1),
+        ({1, 2}, {2, 3, 4}, 3),
+        (set(), set(), 0),
+        ([1.0], [1.0, 2.0], math.inf),
+        (*started("tree")[0][:2], math.inf),
+        (object(), object(), math.inf),
+    ],
+)
+def test_genome_distance(first, second, expected):
+    assert tools.genome_distance(first, second) == expected
+
+
+@pytest.mark.parametrize(("count", "dimensions"), [(50, 2), (900, 3), (900, 12)])
+def test_nearest_equals_brute_force(count, dimensions):
+    queries, points = np.random.default_rng(0).random((2, count, dimensions))
+    assert (geometry.nearest(queries, points) == cdist(queries, points).argmin(axis=1)).all()
+
+
+def test_thinning_keeps_the_extremes_and_covers_the_rest():
+    points = np.random.default_rng(0).dirichlet([1, 1, 8], 5000)
+    kept = geometry.thin(points, 300)
+    assert 250 <= len(kept) <= 306
+    assert {*points.argmin(axis=0), *points.argmax(axis=0)} <= set(kept)
+    assert cdist(points, points[kept]).min(axis=1).max() < 0.08
