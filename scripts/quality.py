@@ -59,6 +59,7 @@ CASES = {  # name: problem, population, evaluations
     **{f"dtlz{i}": (get_problem(f"dtlz{i}", n_var=10, n_obj=3), 91, 20_000) for i in (1, 2, 4, 7)},
     **{f"wfg{i}": (get_problem(f"wfg{i}", n_var=12, n_obj=3), 91, 20_000) for i in (1, 2, 9)},
     "dtlz2, 5 objectives": (get_problem("dtlz2", n_var=14, n_obj=5), 126, 20_000),
+    "dtlz1, 6 objectives": (get_problem("dtlz1", n_var=10, n_obj=6), 126, 25_000),
     **{name: (get_problem(name), 100, 10_000) for name in ("osy", "welded_beam", "carside")},
     **{name: (get_problem(name), 100, 20_000) for name in ("mw1", "mw11", "mw14")},
     "zdt1, short": (get_problem("zdt1"), 40, 2_500),
@@ -71,6 +72,7 @@ PARTS = {
     "convergence in the distance": {"dominance_penalty": partial(tools.dominance_penalty, penalty=np.inf)},
     "mates from nearby": {"local_mates": False},
     "breeding from a better neighbour": {"select_base": None},
+    "learning of rates": {"update_rates": lambda rates, *outcome: np.full_like(rates, 1 / rates.shape[1])},
     "rate floor": {"update_rates": tools.update_rates},
     "retries": {"retries": 0},
 }
@@ -79,6 +81,8 @@ PARTS = {
 def without(part):
     if part in PARTS:
         return patch.dict(VARIANTS, adaptive=replace(VARIANTS["adaptive"], **PARTS[part]))
+    if part == "U&U's mates from afar":
+        return patch.object(tools.cxUniformUniform, "nearby", True)
     if part == "trade-off filter":
         return patch("deap_mohaea.tools.scale.TRADE_OFF", 0)
     return patch.dict(POOLS, adaptive={name: operator for name, operator in POOLS["adaptive"].items() if name != part})
@@ -178,7 +182,7 @@ def peers(seeds):
 
 
 def parts(seeds):
-    names = [*PARTS, "trade-off filter", *POOLS["adaptive"]]
+    names = [*PARTS, "U&U's mates from afar", "trade-off filter", *POOLS["adaptive"]]
     ratios = []
     for case in CASES:
         found = scores(case, ["even", *names], seeds)

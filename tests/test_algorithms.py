@@ -276,6 +276,8 @@ def test_bad_programs_are_refused_before_any_evaluation():
     toolbox.register("evaluate", pytest.fail)
     with pytest.raises(ValueError, match="no operator: register 'mate' or 'mutate'"):
         evolve(population, toolbox_of(None, pytest.fail), 5)
+    with pytest.raises(TypeError, match="no mu, lambda_"):
+        evolve(population, toolbox, 100, 100)
     with pytest.raises(ValueError, match="never end"):
         evolve(population, toolbox)
     with pytest.raises(ValueError, match="at least 2"):
@@ -331,3 +333,18 @@ def test_an_operator_that_changes_nothing_wastes_no_evaluation_and_loses_its_rat
     _, logbook = evolve(started(size=60)[0], toolbox, 15, operators={"mate_idle": 3, "mutate": 1})
     assert len(set(seen)) == len(seen)
     assert logbook.chapters["rates"][-1]["mate_idle"] < 0.45
+
+
+@pytest.mark.parametrize("form", [list, tuple, np.array])
+def test_deap_bounded_operators_take_fixed_variables_and_any_form_of_bounds(form):
+    def run(form):
+        population, toolbox = started()
+        for individual in population:
+            individual[1] = 3.0
+        bounds = {"low": form([0, 3, 0, 0, 0, 0]), "up": form([1, 3, 1, 1, 1, 1])}
+        toolbox.register("mate", toolbox.mate, **bounds)
+        toolbox.register("mutate", toolbox.mutate, **bounds)
+        return evolve(population, toolbox, 20)[0]
+
+    assert run(form) == run(list)
+    assert {individual[1] for individual in run(form)} == {3}

@@ -13,6 +13,11 @@ class Journal:
     """What a run records for its user, and the counts that follow from it."""
 
     def __init__(self, names: list[str], stats: Any, halloffame: Any) -> None:
+        for name, value, method in (("stats", stats, "compile"), ("halloffame", halloffame, "update")):
+            if value is not None and not hasattr(value, method):
+                raise TypeError(
+                    f"{name} must be None or one of DEAP's, not {value!r}; there is no mu, lambda_, cxpb or mutpb"
+                )
         self.names, self.stats, self.halloffame = names, stats, halloffame
         self.logbook = tools.Logbook()
         self.logbook.header = ["gen", "nevals", "failed", *(stats.fields if stats else ()), "rates"]

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
+from functools import partial, wraps
+from itertools import product
 from typing import Any, NamedTuple
 
+import numpy as np
 from deap import tools as deap_tools
 
 from deap_mohaea.arrays import Floats
@@ -79,10 +81,25 @@ def _operator(toolbox: Any, alias: str, parents: int, size: int | None) -> Opera
     if size is None or not (kernel or function in _NEED_BOUNDS) or not {"low", "up"} <= keywords.keys():
         return operator
     low, up = keywords["low"], keywords["up"]
-    if not kernel:  # DEAP lets bounds be longer than the genome
-        low, up = (bound[:size] if isinstance(bound, list | tuple) else bound for bound in (low, up))
-    low, up = as_bounds(low, up, size)
-    return operator._replace(kernel=kernel and partial(kernel, **{**keywords, "low": low, "up": up}), bounds=(low, up))
+    if kernel:
+        low, up = as_bounds(low, up, size)
+        return operator._replace(kernel=partial(kernel, **{**keywords, "low": low, "up": up}), bounds=(low, up))
+    low, up = as_bounds(*(bound[:size] if np.ndim(bound) else bound for bound in (low, up)), size)  # DEAP allows longer
+    return operator._replace(function=_with_any_bounds(operator.function, low, up), bounds=(low, up))
+
+
+def _with_any_bounds(function: Callable[..., Any], low: Floats, up: Floats) -> Callable[..., Any]:
+    """Wrap one of DEAP's bounded operators, which refuse arrays as bounds and divide by zero on equal ones."""
+    fixed = {int(i): float(low[i]) for i in np.flatnonzero(low == up)}
+    bounded = partial(function, low=low.tolist(), up=np.where(low == up, up + np.abs(up) + 1, up).tolist())
+
+    def operator(*parents: Any) -> Any:
+        offspring = bounded(*parents)
+        for child, (i, value) in product(offspring, fixed.items()):
+            child[i] = value
+        return offspring
+
+    return wraps(function)(operator if fixed else bounded)
 
 
 @contextmanager

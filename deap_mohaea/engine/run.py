@@ -101,7 +101,8 @@ class Run:
         if self.journal.failed == self.journal.nevals and np.isinf(self.told.population.violations).all():
             raise EvaluationError(
                 f"every one of the first {self.journal.nevals} evaluations failed: each gave None, NaN or an infinity, "
-                f"or raised under on_error='skip'. One such design: {describe(self.told.population.genomes[0])}"
+                f"or raised under on_error='skip' ('raise' shows why). "
+                f"One such design: {describe(self.told.population.genomes[0])}"
             )
 
     def front(self) -> Designs:

@@ -73,7 +73,7 @@ def _rates(axes: Any, case: Scored, algorithm: str) -> None:
     colours = list(dict.fromkeys([*OPERATORS, *scores.operators]))
     for name, rates in zip(scores.operators, scores.rates.T, strict=True):
         axes.plot(rates, label=name, color=f"C{colours.index(name)}")
-    axes.set(xlabel="generation", ylabel="mean rate", ylim=(0, 1))
+    axes.set(xlabel="generation", ylabel="mean rate", ylim=(0, max(0.6, 1.05 * scores.rates.max())))
 
 
 def _convergence(axes: Any, case: Scored, _: str) -> None:

@@ -1,6 +1,6 @@
 """The steps of MoHAEA as pure functions, to register in a toolbox or to wrap."""
 
-from deap_mohaea.tools.crossover import cxDifferential, cxDifferentialGene, cxSimulatedBinary, cxUniformUniform
+from deap_mohaea.tools.crossover import cxDifferential, cxSimulatedBinary, cxUniformUniform
 from deap_mohaea.tools.distance import genome_distance
 from deap_mohaea.tools.dominance import dominance_count
 from deap_mohaea.tools.lattice import reference_points
@@ -18,7 +18,6 @@ __all__ = [
     "choose_operators",
     "cosine_distance",
     "cxDifferential",
-    "cxDifferentialGene",
     "cxSimulatedBinary",
     "cxUniformUniform",
     "dominance_count",

@@ -8,7 +8,7 @@ import numpy as np
 from deap_mohaea.arrays import Floats, Rng
 from deap_mohaea.tools.batch import on_matrices
 from deap_mohaea.tools.bounds import clip
-from deap_mohaea.tools.mutation import pick_genes, redraw
+from deap_mohaea.tools.mutation import redraw
 
 STEP_FACTORS = 0.2, 1.2  # from short enough to stay in a valley to long enough to extend the front
 
@@ -50,24 +50,3 @@ def cxDifferential(base: Floats, head: Floats, tail: Floats, *, low: Floats, up:
     least, most = STEP_FACTORS
     factors = least + (most - least) * rng.random((len(base), 1))
     return (clip(base + factors * (head - tail), low, up),)
-
-
-@on_matrices(parents=3, nearby=False)
-def cxDifferentialGene(base: Floats, head: Floats, tail: Floats, *, low: Floats, up: Floats, rng: Rng) -> tuple[Floats]:
-    """Move about one gene by the difference of two mates, or take it from near the first mate's.
-
-    Takes three individuals or three ``(k, n)`` matrices, and gives one child. It suits separable
-    variables: a whole difference hops between evenly spaced local optima, half of one refines,
-    and a mate's gene spreads what that mate has found.
-    """
-    picked = rows, genes = pick_genes(base.shape, rng, at_least_one=True)
-    own, first, second = base[picked], head[picked], tail[picked]
-    moves = (rng.random(len(rows)) * 4).astype(np.intp)
-    choices = (
-        own + (first - second),
-        own + 0.5 * (first - second),
-        first,
-        first + (rng.random(len(rows)) - 0.5) * (own - second),
-    )
-    base[picked] = clip(moves.choose(choices), low[genes], up[genes])
-    return (base,)

@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from deap_mohaea.tools.bounds import as_bounds
-from deap_mohaea.tools.crossover import cxDifferential, cxDifferentialGene, cxSimulatedBinary, cxUniformUniform
+from deap_mohaea.tools.crossover import cxDifferential, cxSimulatedBinary, cxUniformUniform
 from deap_mohaea.tools.mutation import mutMultiscale, mutPolynomial, mutShrink
 
 _CROSSOVERS = {"mate_sbx": cxSimulatedBinary, "mate_uu": cxUniformUniform}
@@ -14,7 +14,6 @@ POOLS: dict[str, dict[str, Callable[..., Any]]] = {
     "adaptive": {
         **_CROSSOVERS,
         "mate_differential": cxDifferential,
-        "mate_gene": cxDifferentialGene,
         "mutate_multiscale": mutMultiscale,
     },
     "sm": {**_CROSSOVERS, "mutate_shrink": mutShrink},
@@ -26,7 +25,7 @@ def register_operators(toolbox: Any, low: ArrayLike, up: ArrayLike, pool: str = 
     """Register a pool of operators for real vectors between ``low`` and ``up``, numbers or ``(n,)``.
 
     ``"sm"`` and ``"pm"`` are the paper's pools: SBX, U&U, and shrink or polynomial mutation.
-    ``"adaptive"`` is SBX, U&U, two differential steps and `mutMultiscale`.
+    ``"adaptive"`` is SBX, U&U, a differential step and `mutMultiscale`.
 
     >>> from deap import base
     >>> toolbox = base.Toolbox()
