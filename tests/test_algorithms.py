@@ -327,7 +327,7 @@ def test_haea_comes_close_on_rastrigin():
 def test_an_operator_that_changes_nothing_wastes_no_evaluation_and_loses_its_rate():
     seen = []
     toolbox = toolbox_of(None, lambda x: seen.append(tuple(x)) or zdt1(x))
-    toolbox.register("mate_idle", lambda first, second: (first, second))
+    toolbox.register("mate_idle", lambda first, *mates: (first,))
     toolbox.register("mutate", deap_tools.mutGaussian, mu=0, sigma=0.05, indpb=1)
     toolbox.register("repair", lambda x: [abs(gene) for gene in x])
     _, logbook = evolve(started(size=60)[0], toolbox, 15, operators={"mate_idle": 3, "mutate": 1})

@@ -22,9 +22,7 @@ def empty_archive(population: Designs) -> Archive:
 
 def admit(state: State, children: Designs) -> Archive:
     """Queue the children, and sort them in once they are numerous enough to be worth it."""
-    if (
-        children.objectives.shape[1] >= MANY and children.size > SAMPLED
-    ):  # the winners still come in with the population
+    if children.objectives.shape[1] >= MANY and children.size > SAMPLED:  # winners still come in by the population
         children = children.take(np.arange(0, children.size, min(children.size // SAMPLED + 1, 4)))
     archive = state.archive._replace(newcomers=(*state.archive.newcomers, children))
     if len(archive.newcomers) * children.size < archive.members.size:

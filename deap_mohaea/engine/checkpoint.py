@@ -4,6 +4,7 @@ import os
 import pickle
 from typing import Any, NamedTuple
 
+import numpy as np
 from deap import creator, gp
 
 from deap_mohaea.engine.individuals import boxed
@@ -48,7 +49,7 @@ def write(path: Path, saved: Saved, trial: bool = False) -> None:
     """Replace the file atomically. A trial does all but that last step."""
     try:
         with replacing(path, trial) as file:
-            _Pickler(file, protocol=4).dump({"kind": KIND, "format": FORMAT, **_plain(saved)})
+            _Pickler(file, protocol=5).dump({"kind": KIND, "format": FORMAT, **_plain(saved)})
     except (OSError, pickle.PicklingError, AttributeError, TypeError) as error:
         raise CheckpointError(f"cannot write the checkpoint {path}: {error}") from error
 
@@ -121,9 +122,12 @@ def _saved(data: dict[str, Any]) -> Saved:
 
 class _Pickler(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """Store an ephemeral constant's class by name: its function may be a lambda, or hold a generator."""
-        if isinstance(value, gp.MetaEphemeral):
+        """Store what would not come back as it was, or not under another NumPy."""
+        if isinstance(value, gp.MetaEphemeral):  # by name: its function may be a lambda, or hold a generator
             return gp.MetaEphemeral, (value.name, None, value.ret)
+        if type(value) is np.ndarray and value.dtype.kind in "biuf":
+            order = "F" if np.isfortran(value) else "C"
+            return np.ndarray, (value.shape, value.dtype.str, bytearray(value.tobytes("A")), 0, None, order)
         return NotImplemented
 
 

@@ -51,7 +51,7 @@ def _count(objectives: Floats) -> Indices:
         return np.sort(objectives[:, 0]).searchsorted(objectives[:, 0])
     if len(objectives) <= SMALL:
         pairs = no_worse(objectives, objectives)
-        return np.asarray((pairs < pairs.T).view(np.uint8).sum(axis=0, dtype=np.uint8), dtype=np.intp)
+        return np.asarray((pairs < pairs.T).sum(axis=0, dtype=np.uint8), dtype=np.intp)
     counts = np.zeros(len(objectives), dtype=np.intp)
     dominated = (~nondominated(objectives, keep_equal=True)).nonzero()[0]  # few, after the first generations
     step, table = BLOCK // len(objectives) + 1, objectives
