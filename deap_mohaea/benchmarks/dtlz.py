@@ -90,6 +90,6 @@ def _front(number: int, n_objectives: int) -> Floats:
         return even
     if number == 1:  # the gaps between sorted uniform numbers are uniform on the simplex
         gaps = np.diff(np.sort(cube(n_objectives - 1, FRONT_POINTS)), prepend=0, append=1)
-        return np.vstack([np.eye(n_objectives), gaps]) / 2
+        return np.vstack([np.eye(n_objectives) / 2, gaps / 2])
     normal = norm.ppf(0.5 + cube(n_objectives, FRONT_POINTS) / 2)  # normal vectors are uniform in direction
     return np.vstack([np.eye(n_objectives), normal / np.linalg.norm(normal, axis=1, keepdims=True)])

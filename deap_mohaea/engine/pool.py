@@ -84,7 +84,8 @@ def _operator(toolbox: Any, alias: str, parents: int, size: int | None) -> Opera
     if kernel:
         low, up = as_bounds(low, up, size)
         return operator._replace(kernel=partial(kernel, **{**keywords, "low": low, "up": up}), bounds=(low, up))
-    low, up = as_bounds(*(bound[:size] if np.ndim(bound) else bound for bound in (low, up)), size)  # DEAP allows longer
+    low, up = (bound[:size] if np.ndim(bound) else bound for bound in (low, up))  # DEAP allows longer ones
+    low, up = as_bounds(low, up, size)
     return operator._replace(function=_with_any_bounds(operator.function, low, up), bounds=(low, up))
 
 

@@ -1,7 +1,6 @@
 """Find a problem by its built-in name, or in a user's file."""
 
 import hashlib
-import importlib.util
 import sys
 import traceback
 from functools import cache
@@ -20,7 +19,7 @@ def absolute(source: str) -> str:
     if source in PROBLEMS:
         return source
     path, _, name = source.rpartition(":")
-    if not path.endswith(".py"):
+    if not path.lower().endswith(".py"):
         raise StudyError(f"unknown problem {source!r}: give file.py:name, or one of {', '.join(PROBLEMS)}")
     return f"{Path(path).expanduser().resolve()}:{name}"
 
@@ -40,10 +39,10 @@ def load_problem(source: str) -> tuple[Problem, str]:
 @cache
 def _load_module(path: Path) -> tuple[ModuleType, str]:
     name = f"_study_problem_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-    spec = importlib.util.spec_from_file_location(name, path)
-    if not path.is_file() or not spec:
+    if not path.is_file():
         raise StudyError(f"there is no file {path}")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    module = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
     sys.path.insert(0, str(path.parent))  # so that it can import the files beside it, as a script can
     before = set(sys.modules)
     try:
