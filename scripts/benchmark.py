@@ -15,7 +15,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import moocore
@@ -133,21 +135,21 @@ def timed(function, *arguments, clock=time.process_time, **options):
 
 
 def speed(repeats):
-    problems, seconds = (zdt(1), dtlz(2)), {}
+    problems, runs = (zdt(1), dtlz(2)), defaultdict(list)
+    pymoo_nsga2(problems[0], 0), pygmo_nsga2(problems[0], 0)  # imports are not timed
+    # Contenders take turns, so that a machine whose speed drifts treats them alike.
+    for seed, problem, (name, contender) in product(range(repeats), problems, CONTENDERS.items()):
+        true_front = problem.true_front
+        seconds, front = timed(contender, problem, seed)
+        runs[name, problem].append((seconds, np.nan if front is None else moocore.igd(front, true_front)))
+    medians = {name: np.array([np.median(runs[name, problem], axis=0) for problem in problems]) for name in CONTENDERS}
     print("| | ZDT1 CPU s | IGD | DTLZ2 CPU s | IGD |\n|---|---|---|---|---|")
-    pymoo_nsga2(zdt(1), 0), pygmo_nsga2(zdt(1), 0)  # imports are not timed
-    for name, contender in CONTENDERS.items():
-        cells, seconds[name] = [], []
-        for problem in problems:
-            true_front = problem.true_front
-            times, fronts = zip(*(timed(contender, problem, seed) for seed in range(repeats)), strict=True)
-            scores = [moocore.igd(front, true_front) for front in fronts if front is not None]
-            seconds[name].append(np.median(times))
-            cells += [f"{np.median(times):.3f}", f"{np.median(scores):.2e}" if scores else ""]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+    for name, rows in medians.items():
+        cells = (f"{seconds:.3f} | {'' if np.isnan(igd) else f'{igd:.2e}'}" for seconds, igd in rows)
+        print(f"| {name} | {' | '.join(cells)} |")
     print("\n| ours | beside | times as fast (geometric mean) |\n|---|---|---|")
     for name, peer in RATIOS:
-        print(f"| {name} | {peer} | {np.sqrt(np.prod(np.divide(seconds[peer], seconds[name]))):.1f} |")
+        print(f"| {name} | {peer} | {np.sqrt(np.prod(medians[peer][:, 0] / medians[name][:, 0])):.1f} |")
 
 
 def one_scale(objectives, variables, size, budget):

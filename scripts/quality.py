@@ -147,6 +147,7 @@ def header(*names):
     print(f"| {' | '.join(names)} |\n" + "|---" * len(names) + "|")
 
 
+@np.errstate(divide="ignore")  # a peer that ends outside the box has no volume
 def peers(seeds):
     header(
         "problem",

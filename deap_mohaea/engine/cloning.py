@@ -14,9 +14,15 @@ _ATOMS = frozenset({float, int, bool, str, np.float64, np.int64, np.bool_})
 
 
 def _copy_list(individual: Any) -> Any:
-    if _ATOMS.issuperset(map(type, individual)):
-        return _copy_tree(individual)
-    return None
+    try:  # a plain sum proves plain numbers, in a fraction of the time that looking at each takes
+        flat = type(individual[0]) in (float, int) and type(sum(individual)) in (float, int)
+    except (TypeError, IndexError):
+        flat = False
+    if not (flat or _ATOMS.issuperset(map(type, individual))):
+        return None
+    copy = list.__new__(type(individual))
+    copy += individual
+    return copy
 
 
 def _copy_tree(individual: Any) -> Any:

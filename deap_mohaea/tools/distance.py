@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+_SETS = set, frozenset
+
 
 def genome_distance(first: Any, second: Any) -> float:
     """Measure between two genomes, to find the offspring nearest to its parent.
@@ -16,7 +18,7 @@ def genome_distance(first: Any, second: Any) -> float:
     >>> genome_distance([0.0, 0.0], [3.0, 4.0]), genome_distance([0, 1, 2], [2, 1, 0]), genome_distance({1}, {2})
     (5.0, 2, 2)
     """
-    if isinstance(first, set | frozenset):
+    if isinstance(first, _SETS):
         return len(first ^ second)
     if isinstance(first, np.ndarray):
         first, second = first.ravel().tolist(), np.ravel(second).tolist()
