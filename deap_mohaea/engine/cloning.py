@@ -18,14 +18,10 @@ def _copy_list(individual: Any) -> Any:
         flat = type(individual[0]) in (float, int) and type(sum(individual)) in (float, int)
     except (TypeError, IndexError):
         flat = False
-    if not (flat or _ATOMS.issuperset(map(type, individual))):
-        return None
-    copy = list.__new__(type(individual))
-    copy += individual
-    return copy
+    return _copy_items(individual) if flat or _ATOMS.issuperset(map(type, individual)) else None
 
 
-def _copy_tree(individual: Any) -> Any:
+def _copy_items(individual: Any) -> Any:
     copy = list.__new__(type(individual))
     copy += individual
     return copy
@@ -46,7 +42,7 @@ def _copy_array(individual: Any) -> Any:
 _COPIERS: dict[type, Callable[[Any], Any]] = {
     list: _copy_list,
     set: _copy_set,
-    gp.PrimitiveTree: _copy_tree,
+    gp.PrimitiveTree: _copy_items,
     creator.class_replacers[array.array]: _copy_array,
     creator.class_replacers[np.ndarray]: np.ndarray.copy,
 }

@@ -33,8 +33,10 @@ def checked_start(breeder: Breeder, constrained: bool) -> Start:
     """Refuse a population that cannot be used. Just the rows that need an evaluation keep a NaN violation."""
     start = breeder.form.start([operator.name for operator in breeder.pool])
     genomes, objectives, violations = start.designs
-    for bounds in filter(None, (operator.bounds for operator in breeder.pool)):
-        check_within(breeder.form.as_matrix(genomes), *bounds, "population")
+    if all_bounds := [operator.bounds for operator in breeder.pool if operator.bounds]:
+        matrix = breeder.form.as_matrix(genomes)
+        for low, up in all_bounds:
+            check_within(matrix, low, up, "population")
     faults = {
         "rates must be finite, not negative and not all zero": (
             ((start.rates < 0) | np.isinf(start.rates)).any(axis=1) | (start.rates == 0).all(axis=1)

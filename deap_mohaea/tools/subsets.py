@@ -48,10 +48,10 @@ def select_hypervolume(front: Floats, count: int) -> Indices:
         return _filled(front, kept[_greedy_by_rays(front[kept], count)], count)
     while len(kept) > count:  # drop the least useful, but never two neighbours at once
         points = front[kept]
-        worth = moocore.hv_contributions(points, ref=np.full(front.shape[1], BOX))
-        lowest = worth.argsort()[: max(1, (len(kept) - count) // 2)]
+        by_worth = moocore.hv_contributions(points, ref=np.full(front.shape[1], BOX)).argsort()
+        lowest = by_worth[: max(1, (len(kept) - count) // 2)]
         around = cKDTree(points).query(points[lowest], min(len(kept), 2 * front.shape[1]))[1]
-        places = worth.argsort().argsort()
+        places = by_worth.argsort()
         kept = np.delete(kept, lowest[places[lowest] <= places[around].min(axis=1)])
     return _filled(front, kept, count)
 
